@@ -14,11 +14,11 @@ from workbench.materials.database import Database
 from workbench.materials.homogeneous import MODES, homogeneous_test
 from workbench.materials.misfit import stress_error, stress_misfit
 from workbench.materials.settings import MaterialSettings, ReferenceSettings
+from workbench.pann.inference.optimiser import minimise
 from workbench.pann.model_file import save_model
 from workbench.pann.settings import PAPER, TrainingSettings
 from workbench.pann.stability import energy_warnings, lowest_energy
 from workbench.pann.training import slsqp
-from workbench.pann.training.gauss_newton import minimise
 from workbench.pann.training.objective import DatabaseRows, Unknowns, response
 from workbench.pann.training.train import train
 

@@ -1,13 +1,12 @@
 """The direction of the fibres, from a database."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from workbench.materials import kinematics as kin
 from workbench.materials.database import Database
+from workbench.pann.fibres import with_principal_angle  # noqa: F401  # ALIAS
+from workbench.pann.inference.optimiser import minimise
 from workbench.pann.model import Model
-from workbench.pann.training.gauss_newton import minimise
 from workbench.pann.training.objective import RobustFit, Unknowns
 
 
@@ -32,9 +31,3 @@ def stiffness_ratio(model: Model, database: Database) -> float:
     axes = np.array([kin.rotation(model.fibre_angle + turn) for turn in (0, 90)])
     along, across = model.energy(kin.embed(axes @ np.diag([stretch, 1 / stretch]) @ kin.transpose(axes), 1.0))
     return float(along / max(across, 1e-300))
-
-
-def with_principal_angle(model: Model) -> Model:
-    """The same material, with its fibre angle in (-90, 90], or in [0, 90] for two families."""
-    angle = 90 - (90 - model.fibre_angle) % 180
-    return replace(model, fibre_angle=abs(angle) if model.network.families == 2 else angle)

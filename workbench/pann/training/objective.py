@@ -11,13 +11,12 @@ from workbench.materials.invariants import fibre_directions
 from workbench.materials.misfit import StressMisfit, relaxed_misfit, residuals, stress_misfit
 from workbench.pann.inputs import FIBRE_STRETCHES
 from workbench.pann.model import Model
+from workbench.pann.robust import trust  # ALIAS
 from workbench.pann.stability import radial_work
 from workbench.pann.training.sensitivity import Response
 
 # The weight of |unknowns|^2, relative to the misfit. It makes the network no more curved than the data asks for.
 SIMPLICITY = 0.04
-# States further from the network than this many times the median count less and less.
-_STRAY = 5.0
 _PENALTY = 300.0
 _NEGLIGIBLE = 3e-4
 _ANGLE_UNIT, ANGLE_STEP = 30.0, 1e-4  # degrees
@@ -185,10 +184,3 @@ def robust_error(model: Model, database: Database) -> float:
     """The relative RMS error of the Cauchy stress with stray states capped."""
     r = residuals(model, database).reshape(len(database), -1)
     return float(np.linalg.norm(r * trust(r)[:, None]))
-
-
-def trust(r: Floats) -> Floats:
-    """The factor on each state's errors (states, components) that makes their squares Cauchy's loss."""
-    errors = np.linalg.norm(r, axis=1)
-    scale = _STRAY * np.median(errors) + 1e-300
-    return scale / np.hypot(scale, errors)

@@ -13,6 +13,7 @@ from workbench.materials.misfit import merge, stress_error, stress_misfit
 from workbench.materials.settings import MaterialSettings
 from workbench.pann.coverage import Coverage
 from workbench.pann.inference.histories import some_histories
+from workbench.pann.inference.optimiser import minimise
 from workbench.pann.inference.problem import Problem
 from workbench.pann.inputs import input_names
 from workbench.pann.model import Model
@@ -20,7 +21,6 @@ from workbench.pann.network import Network
 from workbench.pann.settings import TrainingSettings
 from workbench.pann.stability import energy_warnings, lowest_energy
 from workbench.pann.training.fibre_angle import find_angle
-from workbench.pann.training.gauss_newton import minimise
 from workbench.pann.training.objective import RobustFit, Unknowns
 from workbench.pann.training.result import Training
 from workbench.pann.training.slsqp import Slsqp
