@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Iterator
+from enum import EnumType
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAliasType, get_args, get_origin
 
@@ -50,6 +51,8 @@ def kind(annotation: Any) -> str:
         return kind(annotation.__value__)
     if origin is Literal:
         return ", ".join(map(literal, arguments))
+    if isinstance(annotation, EnumType):
+        return ", ".join(map(literal, annotation.__members__.values()))
     if origin is Annotated:
         inner = arguments[0]
         one_or_several = ... in get_args(inner) and any(isinstance(a, BeforeValidator) for a in arguments)

@@ -8,14 +8,16 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
+from enum import Enum
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from workbench.cautions import Caution
 from workbench.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @contextmanager
@@ -54,7 +56,11 @@ def save_record(path: Path, kind: str, record: object) -> None:
 
 
 def load_record(path: Path, kind: str, annotation: Any) -> Any:
-    """Read what ``save_record`` stored, as the type ``annotation``."""
+    """Read what ``save_record`` stored, as the type ``annotation``.
+
+    A field that an earlier release did not store takes its default. A dataclass whose fields were renamed or regrouped
+    has a static method ``upgrade_stored``, which maps the stored dict of any release to one with today's fields.
+    """
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             header = json.loads(str(arrays["header"]))
@@ -74,6 +80,8 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
         name = f"array_{len(arrays)}"
         arrays[name] = value
         return {"$array": name}
+    if isinstance(value, Caution):
+        return value.stored()
     if is_dataclass(value):
         return {field.name: _encode(getattr(value, field.name), arrays) for field in fields(value)}
     if isinstance(value, dict):
@@ -91,7 +99,13 @@ def _decode(value: Any, annotation: Any, arrays: Any) -> Any:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is types.UnionType:
         return _decode(value, arguments[0], arrays)
+    if annotation is Caution or (annotation is str and isinstance(value, dict)):  # PLAIN
+        return Caution.from_stored(value)
+    if isinstance(annotation, type) and issubclass(annotation, Enum):
+        return annotation(value)
     if is_dataclass(annotation) and isinstance(annotation, type):
+        if hasattr(annotation, "upgrade_stored"):
+            value = annotation.upgrade_stored(value)
         hints = get_type_hints(annotation)
         return annotation(**{name: _decode(item, hints[name], arrays) for name, item in value.items()})
     if origin in (tuple, list):

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Caution, Kind, any_of
 from workbench.io.journal import Journal
 from workbench.materials.kinematics import principal, shape_gradients
 from workbench.measurement.measurement import KNOWN, Measurement
 
 COMPRESSIBLE = 0.45  # eight simulated tests of rubber, narrow, wide, thick and viscous, gave 0.49 to 0.52
-_CONTRADICTED = "The sheet is declared incompressible, but its width contracts"
 
 
 @dataclass(frozen=True)
@@ -60,12 +60,14 @@ def initial_poisson_ratio(test: Measurement) -> tuple[float, float] | None:
 
 def with_declaration_checked(test: Measurement) -> Measurement:
     """An isotropic sheet, with a warning if its width contradicts that it was declared incompressible."""
-    if test.out_of_plane != "incompressible" or test.load_axis is None or not (found := initial_poisson_ratio(test)):
+    if not test.out_of_plane.keeps_volume or test.load_axis is None or not (found := initial_poisson_ratio(test)):
         return test
     nu, error = found
-    warning = (
-        f"{_CONTRADICTED} as with a Poisson's ratio of {nu:.2f} and not 0.5. "
-        'If it is isotropic it changes its volume, and the model will be wrong: set out_of_plane = "unknown".'
+    warning = Caution(
+        Kind.CHANGES_VOLUME,
+        f"The sheet is declared incompressible, but its width contracts as with a Poisson's ratio of {nu:.2f} and not "
+        "0.5. If it is isotropic it changes its volume, and the model will be wrong:",
+        'set out_of_plane = "unknown".',
     )
     if nu + 3 * error > COMPRESSIBLE or warning in test.warnings:
         return test
@@ -74,7 +76,7 @@ def with_declaration_checked(test: Measurement) -> Measurement:
 
 def contracts_too_little(test: Measurement) -> bool:
     """Whether with_declaration_checked has warned."""
-    return any(warning.startswith(_CONTRADICTED) for warning in test.warnings)
+    return any_of(Kind.CHANGES_VOLUME, test.warnings)  # ALIAS
 
 
 def _balance(test: Measurement) -> _Balance:

@@ -12,8 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Floats, Integers, Mask, ReadOnly
+from workbench.cautions import Caution
 from workbench.io.storage import load_record, save_record
-from workbench.materials.kinematics import cell_sizes, determinant, embed, shape_gradients
+from workbench.materials.kinematics import cell_sizes, embed, shape_gradients
+from workbench.measurement.out_of_plane import OutOfPlane
 
 KNOWN, UNKNOWN = -1, -2
 # The corners of each side of a triangle and of a tetrahedron, in the order that ``boundary_sides`` promises.
@@ -77,7 +79,7 @@ class Measurement(ReadOnly):
     triangles: Integers  # (cells, d + 1): triangles or tetrahedra, each with a positive ``cell_sizes``
     displacements: Floats  # (frames, nodes, d), finite
     thickness: float  # undeformed. 1 for a volume.
-    out_of_plane: Literal["measured", "incompressible", "plane-strain", "unknown", "volume"]
+    out_of_plane: OutOfPlane
     boundary: Boundary
     frame_names: tuple[str, ...]
     load_axis: int | None = None  # set when groups 0 and 1 are the lower and the upper cut across that axis
@@ -86,11 +88,15 @@ class Measurement(ReadOnly):
     support: Floats | None = None  # (frames, nodes): 1 where measured, down to 0 where a fit filled the value in
     angle: float = 0.0  # degrees about z, counter-clockwise from the material's x axis to this test's x axis
     notes: tuple[str, ...] = ()  # what was done to the files, as sentences
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
     cloud: Cloud | None = None  # when the mesh was made for scattered points
     times: Floats | None = None  # (frames,), rising, in s since the specimen was last at rest. None: not known.
     log: ForceLog | None = None
     preload: bool = False  # frame 0 is the reference image, and the unloaded state is an estimate
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "out_of_plane", OutOfPlane(self.out_of_plane))  # a caller may give its word
 
     @property
     def frames(self) -> int:
@@ -140,7 +146,7 @@ class Measurement(ReadOnly):
         corners = np.take(self.displacements[frame], triangles, axis=0)
         F = np.eye(self.dimension) + np.swapaxes(corners, 1, 2) @ shape_gradients(self.points, triangles)
         if self.thickness_stretch is None:
-            return embed(F, 1 / determinant(F) if self.out_of_plane == "incompressible" else 1.0)
+            return embed(F, self.out_of_plane.thickness_stretch(F))
         stretch = self.thickness_stretch[frame]
         return embed(F, stretch[cells] if self.thickness_at == "cells" else stretch[triangles].mean(axis=1))
 

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_
 
 from workbench.geometry.files import files_of
 from workbench.io.section import Section, UserPath, UserPattern
+from workbench.measurement.out_of_plane import OutOfPlane
 
 SIDES = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}  # axis and outward sign
 FACES = SIDES | {"back": (2, -1), "front": (2, 1)}  # of a volume
@@ -35,7 +36,6 @@ Format = Literal[
 Role = Literal[
     "id", "x", "y", "z", "ux", "uy", "uz", "thickness", "valid", "frame", "fx", "fy", "time", "force", "travel"
 ]
-OutOfPlane = Literal["measured", "incompressible", "plane-strain", "unknown", "volume"]
 
 
 class EdgeSettings(Section):
@@ -65,7 +65,7 @@ class EdgeSettings(Section):
 class SpecimenSettings(Section):
     """What describes a test, whether its numbers come from files or from arrays."""
 
-    out_of_plane: Annotated[OutOfPlane, AnyCase] = "measured"
+    out_of_plane: Annotated[OutOfPlane, AnyCase] = OutOfPlane.MEASURED
     """`measured`: from a thickness column, or from the out-of-plane displacement of one or both faces.
     `incompressible`: the volume stays the same. `plane-strain`: the thickness stays the same. `unknown`: a
     compressible sheet whose thickness under load was not measured. `volume`: a 3D field of a solid."""
@@ -95,7 +95,7 @@ class SpecimenSettings(Section):
     @field_validator("thickness")
     @classmethod
     def _only_a_sheet_has_one(cls, thickness: float | None, info: ValidationInfo) -> float | None:
-        volume = info.data.get("out_of_plane") == "volume"
+        volume = info.data.get("out_of_plane") is OutOfPlane.VOLUME
         if thickness is None and not volume and "out_of_plane" in info.data:
             raise ValueError("this key is missing: add the thickness of the unloaded specimen in mm")
         if thickness is not None and volume:
@@ -105,7 +105,7 @@ class SpecimenSettings(Section):
     @field_validator("load_axis")
     @classmethod
     def _lies_in_the_specimen(cls, axis: str, info: ValidationInfo) -> str:
-        if axis == "z" and info.data.get("out_of_plane", "volume") != "volume":
+        if axis == "z" and info.data.get("out_of_plane", OutOfPlane.VOLUME).is_sheet:
             raise ValueError('a sheet lies in x and y: use one of "x", "y", or set out_of_plane = "volume"')
         return axis
 
@@ -120,7 +120,7 @@ class SpecimenSettings(Section):
 
     @property
     def dimension(self) -> int:
-        return 3 if self.out_of_plane == "volume" else 2
+        return self.out_of_plane.dimension
 
     @property
     def axis(self) -> int:

@@ -2,17 +2,20 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import TypeAdapter
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
+from workbench.cautions import Caution
 from workbench.errors import InputError
 from workbench.io.storage import check_version, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+StoredCaution = Annotated[Caution, PlainValidator(Caution.from_stored), PlainSerializer(Caution.stored)]
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Record:
     read: dict[str, str]
     written: dict[str, str]
     figures: dict[str, Any] = field(default_factory=dict)  # for summary.json, by dotted name
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[StoredCaution, ...] = ()
 
 
 @dataclass
@@ -47,6 +50,9 @@ class Manifest:
             self.retire(outdated[0])
 
 
+_SCHEMA = TypeAdapter(Manifest)
+
+
 def digest(path: Path) -> str | None:
     """SHA-256 of a file's content, or None if it cannot be read."""
     try:
@@ -63,7 +69,7 @@ def _digest(path: Path, _status: tuple[int, ...]) -> str:
 
 
 def save_manifest(path: Path, manifest: Manifest) -> None:
-    write_text(path, json.dumps({"format_version": FORMAT_VERSION, **asdict(manifest)}, indent=1) + "\n")
+    write_text(path, json.dumps({"format_version": FORMAT_VERSION, **_SCHEMA.dump_python(manifest)}, indent=1) + "\n")
 
 
 def load_manifest(path: Path) -> Manifest:
@@ -72,11 +78,11 @@ def load_manifest(path: Path) -> Manifest:
     try:
         content = json.loads(path.read_bytes())
         check_version(path, content.get("format_version"), FORMAT_VERSION)
-        manifest = TypeAdapter(Manifest).validate_python(content)
+        manifest = _SCHEMA.validate_python(content)
         # Runs delete what the manifest lists, and a folder can come from someone else.
         if any(PurePosixPath(name).is_absolute() or ".." in name.split("/") for name, _ in manifest.owned()):
             raise ValueError("a file lies outside the folder")
         return manifest
-    except (ValueError, AttributeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         cause = "it is damaged, so it is not known which files in the folder are the run's own"
         raise InputError(path, cause, "Choose another folder with -o, or remove this run's folder") from error

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from workbench.cautions import typed
 from workbench.parallel import Communicator
 from workbench.runs.folder import RunFolder, is_intact
 from workbench.runs.manifest import Record, digest
@@ -107,7 +108,7 @@ class Runner:
 
     def _commit(self, stage: Stage, record: Record, outcome: Outcome, seconds: float) -> None:
         figures = plain(outcome.figures) | ({stage.clock: round(seconds, 3)} if stage.clock else {})
-        warnings = tuple(dict.fromkeys(outcome.warnings))
+        warnings = tuple(dict.fromkeys(map(typed, outcome.warnings)))  # PLAIN
         record = replace(record, written=self.folder.scratch_files(), figures=figures, warnings=warnings)
         self.folder.commit(stage.name, record if outcome.final else replace(record, key=""))
         self._shelve(stage)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.cautions import Caution
 from workbench.runs.manifest import Record
 from workbench.runs.version import VERSION
 
@@ -63,7 +64,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def warnings(records: Iterable[Record]) -> tuple[str, ...]:
+def warnings(records: Iterable[Record]) -> tuple[Caution, ...]:
     return tuple(dict.fromkeys(warning for record in records for warning in record.warnings))
 
 
@@ -75,7 +76,7 @@ def summarise(name: str, records: list[Record]) -> dict[str, Any]:
         for section in sections:
             table = table.setdefault(section, {})
         table[last] = value
-    return summary | {"warnings": list(warnings(records)), "versions": versions()}
+    return summary | {"warnings": [str(warning) for warning in warnings(records)], "versions": versions()}
 
 
 def as_json(summary: dict[str, Any]) -> str:

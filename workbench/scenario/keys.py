@@ -4,6 +4,7 @@ import difflib
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
+from enum import EnumType
 from pathlib import Path
 from typing import Any, Literal, TypeAliasType, get_args, get_origin
 
@@ -59,7 +60,14 @@ def table_model(annotation: Any) -> type[BaseModel] | None:
 
 
 def choices(annotation: Any) -> list[Any]:
-    return [value for a in alternatives(annotation) if get_origin(a) is Literal for value in get_args(a)]
+    """The values that a key's Literals and enumerations allow."""
+    found: list[Any] = []
+    for alternative in alternatives(annotation):
+        if get_origin(alternative) is Literal:
+            found += get_args(alternative)
+        elif isinstance(alternative, EnumType):
+            found += [member.value for member in alternative.__members__.values()]
+    return found
 
 
 def all_keys(model: type[BaseModel]) -> Iterator[str]:

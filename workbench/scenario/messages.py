@@ -91,7 +91,7 @@ def first_fault(error: ValidationError) -> tuple[str, int, str, str]:
     if kind in ("value_error", "assertion_error"):
         cause, colon, fix = fault["msg"].partition(", ")[2].rpartition(": ")
         return (key, table, cause, fix[0].upper() + fix[1:]) if colon else (key, table, fix, f"Correct it. {_SEE}")
-    if kind == "literal_error":
+    if kind in ("literal_error", "enum"):
         known = choices(annotation)
         match = closest(str(given), [choice for choice in known if isinstance(choice, str)])
         fix = f'Did you mean "{match}"?' if match else f"Use one of {', '.join(map(json.dumps, known))}"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from workbench.cautions import by_test
 from workbench.experiment.settings import ExperimentSettings, NoiseSettings
 from workbench.materials.settings import ReferenceSettings
 from workbench.measurement.measurement import Measurement, load_measurements, save_measurements
@@ -90,5 +91,4 @@ def outcome(tests: Sequence[Measurement]) -> Outcome:
         "measurement.cells": sum(len(test.triangles) for test in tests),
         "measurement.notes": [label + note for label, test in zip(labels, tests, strict=True) for note in test.notes],
     }
-    warnings = [label + warning for label, test in zip(labels, tests, strict=True) for warning in test.warnings]
-    return Outcome(figures, tuple(warnings))
+    return Outcome(figures, tuple(by_test(test.warnings for test in tests)))
