@@ -29,18 +29,28 @@ def direct(symmetric: bool) -> Options:
     }
 
 
-def multigrid(symmetric: bool) -> Options:
+def krylov(definite: bool) -> Options:
+    """Conjugate gradients for a symmetric, positive definite matrix, and GMRES for any other."""
     return {
-        "ksp_type": "cg" if symmetric else "gmres",
+        "ksp_type": "cg" if definite else "gmres",
         "ksp_norm_type": "unpreconditioned",
         "ksp_gmres_restart": 100,
         "ksp_max_it": 1000,
-        "pc_type": "gamg",
-        "pc_gamg_reuse_interpolation": True,
-        "pc_gamg_coarse_eq_limit": 1000,
-        "mg_levels_ksp_type": "chebyshev",
-        "mg_levels_pc_type": "jacobi",
     }
+
+
+# One cycle of algebraic multigrid by smoothed aggregation. Its matrix needs the rigid modes.
+AGGREGATION: Options = {
+    "pc_type": "gamg",
+    "pc_gamg_reuse_interpolation": True,
+    "pc_gamg_coarse_eq_limit": 1000,
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_pc_type": "jacobi",
+}
+
+
+def multigrid(symmetric: bool) -> Options:
+    return {**krylov(definite=symmetric), **AGGREGATION}
 
 
 class LinearSolver:
@@ -68,7 +78,7 @@ class LinearSolver:
         effort = self.ksp.getIterationNumber() / decades
         if not reused:
             self._limit = 1.5 * effort + 2
-        self._reuse = self.ksp.getPC().getType() == "gamg" and effort <= self._limit
+        self._reuse = self.ksp.getPC().getType() in ("gamg", "mg", "fieldsplit") and effort <= self._limit
         return ""
 
     @property
@@ -88,21 +98,34 @@ class LinearSolver:
 
 
 @contextmanager
-def linear_solver(
-    comm: Communicator, prefix: str, defaults: Options, chosen: Options | None = None
-) -> Iterator[LinearSolver]:
+def _in_database(prefix: str, defaults: Options, chosen: Options) -> Iterator[None]:
     """The user's ``chosen`` options come before those in PETSC_OPTIONS, and those before the defaults."""
     database: Any = PETSc.Options(prefix)
     before = database.getAll()
-    options = {name: value for name, value in defaults.items() if name not in before} | dict(chosen or {})
+    options = {name: value for name, value in defaults.items() if name not in before} | dict(chosen)
+    try:
+        for name, value in options.items():
+            database[name] = value
+        yield
+    finally:
+        for name in options:
+            del database[name]
+            if name in before:
+                database[name] = before[name]
+
+
+@contextmanager
+def linear_solver(
+    comm: Communicator, prefix: str, defaults: Options, chosen: Options | None = None
+) -> Iterator[LinearSolver]:
+    """A solver with these options. A failure of PETSc is blamed on the ``chosen`` ones, if the user gave any."""
     ksp = PETSc.KSP().create(comm)
     try:
         # They stay in the database for the whole solve, since PETSc reads some only when it first sets up.
-        for name, value in options.items():
-            database[name] = value
-        ksp.setOptionsPrefix(prefix)
-        ksp.setFromOptions()
-        yield LinearSolver(ksp)
+        with _in_database(prefix, defaults, chosen or {}):
+            ksp.setOptionsPrefix(prefix)
+            ksp.setFromOptions()
+            yield LinearSolver(ksp)
     except PETSc.Error as error:
         if not chosen:
             raise
@@ -111,28 +134,47 @@ def linear_solver(
         raise InputError(f"{prefix.rstrip('_')}.petsc", cause, "Correct or remove them") from error
     finally:
         ksp.destroy()
-        for name in options:
-            del database[name]
-            if name in before:
-                database[name] = before[name]
 
 
 def rigid_modes(points: Floats) -> Floats:
     """The three translations and three small rotations, (6, nodes, 3)."""
     axes = np.eye(3)[:, None]
-    return np.concatenate([np.broadcast_to(axes, (3, *points.shape)), np.cross(axes, points)])
+    translations = np.broadcast_to(axes, (3, *points.shape))
+    return np.concatenate([translations, np.cross(axes, points)])
+
+
+def near_null_space(comm: Communicator, motions: Floats) -> Any:
+    """The ``motions`` (this rank's rows, any) that cost no energy, in the form that algebraic multigrid asks for."""
+    gram = comm.allreduce(motions.T @ motions)
+    orthonormal = np.linalg.solve(np.linalg.cholesky(gram), motions.T)
+    vectors = [PETSc.Vec().createWithArray(motion.copy(), comm=comm) for motion in orthonormal]
+    return PETSc.NullSpace().create(vectors=vectors, comm=comm)
 
 
 def set_rigid_modes(matrix: Any, points: Floats, dofs: Integers) -> None:
-    """Tell multigrid which motions cost no energy. ``dofs`` (nodes, 3) are the indices at ``points``."""
-    basis: list[Any] = []
-    for mode in rigid_modes(points):
-        vector = matrix.createVecRight()
-        owned = dofs < vector.getLocalSize()
-        vector.array[:] = 0.0
-        vector.array[dofs[owned]] = mode[owned]
-        for other in basis:
-            vector.axpy(-vector.dot(other), other)
-        vector.normalize()
-        basis.append(vector)
-    matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=basis, comm=matrix.getComm()))
+    """Tell multigrid which motions cost no energy. ``dofs`` (nodes, 3) are the local indices at ``points``."""
+    comm = matrix.getComm().tompi4py()
+    rows = matrix.getLocalSize()[0]
+    owned = dofs < rows
+    # Rotations about a distant origin would be all but parallel to the translations.
+    centroid = comm.allreduce(points.sum(axis=0)) / comm.allreduce(len(points))
+    motions = np.zeros((rows, 6))
+    motions[dofs[owned]] = rigid_modes(points - centroid)[:, owned].T
+    matrix.setNearNullSpace(near_null_space(comm, motions))
+
+
+def multigrid_solver(matrix: Any, motions: Floats, prefix: str) -> Any:
+    """A KSP that is set up for one positive definite stiffness ``matrix``. The caller destroys it.
+
+    It runs conjugate gradients, and its PC is one symmetric cycle of smoothed aggregation. ``motions`` are the rigid
+    ones, (this rank's rows, 3 or 6).
+    """
+    comm = matrix.getComm().tompi4py()
+    matrix.setNearNullSpace(near_null_space(comm, motions))
+    ksp = PETSc.KSP().create(comm)
+    ksp.setOptionsPrefix(prefix)
+    ksp.setOperators(matrix)
+    with _in_database(prefix, multigrid(symmetric=True), {}):
+        ksp.setFromOptions()
+        ksp.setUp()
+    return ksp
