@@ -188,7 +188,7 @@ def test_memory_in_plane_stress_is_that_of_a_solid_with_free_faces(build, name):
 
 
 def test_the_stored_energy_is_the_work_that_a_sudden_unloading_returns(build):
-    _, code = build("rich", memory=dataclasses.replace(MEMORY, branches=MEMORY.branches[:1]))
+    _, code = build("rich", memory=Memory(MEMORY.mechanisms[:-1]))
     statev = code.umat(PLANE, statev=np.zeros(13), dtime=1.0).statev
     path = [np.eye(3) + share * (PLANE - np.eye(3)) for share in np.linspace(0.3, 0.9, 41)]
     calls = [code.umat(F, statev=statev) for F in path]

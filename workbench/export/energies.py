@@ -2,13 +2,14 @@
 
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 
 from workbench.export.trace import Trace
-from workbench.materials import symmetric
+from workbench.materials import symmetric as sym
 from workbench.materials.functions import Functions, Scalar
 from workbench.materials.jet import differentiate
 from workbench.materials.material import Material
+from workbench.materials.mechanism import Strain
+from workbench.materials.step import finish_step
 
 # Abaqus's order in UI2 and UI3, with 0 for the first invariant, 1 for the second and 2 for J.
 # An entry of UI3 is the derivative of its pair with respect to J.
@@ -43,58 +44,49 @@ def uhyper_statements(material: Material) -> dict[str, str]:
 
 
 def umat_statements(material: Material) -> dict[str, str]:
-    """Set the gradient D1 and the upper Hessian D2 of a step's potential, its tensors KNOWN, and NEW and PSI."""
-    step = _TracedStep(material, lambda name, k: f"{name}({k + 1})")
-    jet = differentiate(partial(material.step_potential, step.begun), step.values, step.trace.functions, order=2)
-    energy = {f"D1({k + 1})": term for k, term in sorted(jet.first.items())}
-    energy |= {f"D2({i + 1},{j + 1})": term for (i, j), term in sorted((jet.second or {}).items())}
-    flow = {f"KNOWN({i + 1},{k + 1})": x for k, tensor in enumerate(step.structures) for i, x in enumerate(tensor)}
-    state = {f"NEW({k + 1})": x for k, x in enumerate(step.state)} | {"PSI": step.stored}
-    blocks = {"energy": energy, "flow": flow, "state": state}
-    return {name: _fixed_form(step.trace.assignments(outputs, _double)) for name, outputs in blocks.items()}
+    """One step from C = F^T F, each family's a a, the state OLD and DT: set S, DS = dS/dC, the state NEW, and PSI."""
+    trace = Trace()
+    C = _symbols(trace, lambda k: f"C({k + 1})", sym.IN_SPACE)
+    old = _symbols(trace, lambda k: f"OLD({k + 1})", material.memory.size)
+    families = range(1, len(material.fibres) + 1)
+    fibres = [[trace.symbol(f"AA({k + 1},{family})") for k in range(sym.IN_SPACE)] for family in families]
+
+    steps = material.memory.begin(old, trace.symbol("DT"), trace.functions)
+    end = finish_step(material, steps, C, fibres, trace.functions)
+    outputs = {f"S({a + 1})": x for a, x in enumerate(end.stress)}
+    outputs |= {f"DS({a + 1},{b + 1})": x for a, row in enumerate(end.moduli) for b, x in enumerate(row)}
+    outputs |= {f"NEW({k + 1})": x for k, x in enumerate(end.state)}
+    outputs["PSI"] = end.free_energy
+    return {"step": _fixed_form(trace.assignments(outputs, _double))}
 
 
 def python_statements(material: Material) -> dict[str, str]:
-    """Set psi of the slow first loading and of a step, the step's tensors ``known``, and the state ``new``."""
-    step = _TracedStep(material, lambda name, k: f"{name}[{k}]")
-    known = {f"known[{k // 2}][{k % 2}][{i}]": x for k, it in enumerate(step.structures) for i, x in enumerate(it)}
+    """Set psi and W from the invariants x, and a step's loss, stress and new state. UFL differentiates them."""
+    trace = Trace()
+    fn = trace.functions
+    values = _symbols(trace, lambda k: f"x[{k}]", len(invariant_names(material)))
+    C = _symbols(trace, lambda k: f"C[{k}]", sym.IN_SPACE)
+    old = _symbols(trace, lambda k: f"old[{k}]", material.memory.size)
+
+    steps = material.memory.begin(old, trace.symbol("dt"), fn)
+    response = material.memory.update(steps, Strain(C, trace.symbol("J"), trace.symbol("W")), fn)
+    update = {"loss": response.loss}
+    update |= {f"stress[{k}]": x for k, x in enumerate(response.stress or ())}
+    update |= {f"new[{k}]": x for k, x in enumerate(response.state)}
     blocks = {
-        "energy": {"psi": step.energy},
-        "step": {"psi": material.step_potential(step.begun, step.values, step.trace.functions)},
-        "flow": known,
-        "state": {f"new[{k}]": x for k, x in enumerate(step.state)},
+        "energy": {"psi": material.potential(values, fn)},
+        "distortional": {"psi": material.distortional_energy(values, fn)},
+        "update": update,
     }
     return {
-        name: "\n".join(f"    {statement}" for statement in step.trace.assignments(outputs, repr))
+        name: "\n".join(f"    {statement}" for statement in trace.assignments(outputs, repr))
         for name, outputs in blocks.items()
     }
 
 
-class _TracedStep:
-    """One step of a material on the symbols x (its invariants), cbar (J^(-2/3) C), old (its state) and dt.
-
-    ``entry`` spells the entry of an array.
-    """
-
-    def __init__(self, material: Material, entry: Callable[[str, int], str]) -> None:
-        self.trace, memory, own = Trace(), material.memory, len(invariant_names(material))
-        fn = self.trace.functions
-
-        def symbols(name: str, count: int) -> list[Scalar]:
-            return [self.trace.symbol(entry(name, k)) for k in range(count)]
-
-        self.values = symbols("x", own + 2 * len(memory.branches))
-        self.begun = memory.begin(symbols("old", memory.size), self.trace.symbol("dt"), fn)
-        self.structures = [it for flow in self.begun.flows for it in (symmetric.cofactor(flow.known), flow.known)]
-        self.energy = material.potential(self.values[:own], fn)
-        W = material.distortional_energy(self.values[:own], fn)
-        self.state = memory.end(self.begun, W, symbols("cbar", 6), fn)
-        largest, tensors = memory.unpack(self.state)
-        self.stored = self.energy
-        for term in memory.softening:
-            self.stored += term.potential(W, largest, fn) - term.potential(0.0, largest, fn)
-        for branch, Cv in zip(memory.branches, tensors[1:], strict=True):
-            self.stored += branch.modulus / 2 * (symmetric.inner(tensors[0], symmetric.cofactor(Cv)) - 3)
+def _symbols(trace: Trace, entry: Callable[[int], str], count: int) -> list[Scalar]:
+    """The entries of an array, which ``entry`` spells."""
+    return [trace.symbol(entry(k)) for k in range(count)]
 
 
 def _double(number: float) -> str:

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from workbench.errors import InputError
 from workbench.export import cards, energies
-from workbench.materials.moduli import moduli
+from workbench.materials.moduli import instantaneous_shear_modulus
 from workbench.pann.model import Model
 
 _CODE = {
@@ -41,14 +41,13 @@ def export(model: Model, to: str, source: Path) -> str:
         keep_trailing_newline=True,
     )
     environment.globals |= {"commas": cards.commas, "columns": cards.columns}
-    branches = model.memory.branches
     return environment.get_template(template).render(
         # A name must not be able to end its comment, as two hyphens do in XML, or to overrun the line.
         source=re.sub(r"[^\w. -]|-(?=-)", "_", source.name, flags=re.ASCII)[:40],
         model=model,
         families=len(model.fibres),
-        branches=len(branches),
+        directional=len(model.fibres) > 0 or model.memory.directional,
         size=model.memory.size,
-        bulk=_PENALTY * (moduli(model)[0] + sum(branch.modulus for branch in branches)),
+        bulk=_PENALTY * instantaneous_shear_modulus(model),
         **values,
     )

@@ -2,7 +2,7 @@
 
 import fcntl
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,14 @@ from mpi4py import MPI  # noqa: F401  # loaded first, so that dolfinx and PETSc 
 import dolfinx.fem
 import dolfinx.jit
 
+from workbench.arrays import Floats
+from workbench.parallel import Communicator
+
 type Form = Any
 
-# A compiler that may regroup sums halves the work of a tangent. NaN and infinity keep their meaning.
-_FLAGS = ["-O2", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
+# A compiler that may regroup sums, and multiply in place of taking a whole power, halves the work of a tangent.
+# NaN and infinity keep their meaning.
+_FLAGS = ["-O2", "-g0", "-funsafe-math-optimizations", "-fno-math-errno"]
 
 
 def cache_folder() -> Path:
@@ -38,11 +42,21 @@ def _sole_user(folder: Path) -> Iterator[None]:
         yield
 
 
-def compiled(form: Form) -> Form:
-    """The dolfinx form of a UFL form. Collective: rank 0 compiles, and the others load its result."""
+def _compile[T](comm: Communicator, make: Callable[[dict[str, Any]], T]) -> T:
+    """Collective: rank 0 compiles, and the others load its result."""
     folder = cache_folder()
     options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS}
-    if form.ufl_domain().ufl_cargo().comm.rank:
-        return dolfinx.fem.form(form, jit_options=options)
+    if comm.rank:
+        return make(options)
     with _sole_user(folder):
-        return dolfinx.fem.form(form, jit_options=options)
+        return make(options)
+
+
+def compiled(form: Form) -> Form:
+    """The dolfinx form of a UFL form. Collective."""
+    return _compile(form.ufl_domain().ufl_cargo().comm, lambda options: dolfinx.fem.form(form, jit_options=options))
+
+
+def compiled_expression(expression: Any, points: Floats, comm: Communicator) -> Any:
+    """The dolfinx Expression at ``points`` of the unit cell. Collective."""
+    return _compile(comm, lambda options: dolfinx.fem.Expression(expression, points, comm, jit_options=options))

@@ -18,14 +18,18 @@ from workbench.fem.stepping import Attempt, march
 from workbench.fem.stiffness import Stiffness
 from workbench.fem.timeline import Timeline
 from workbench.materials import kinematics as kin
+from workbench.materials import symmetric as sym
+from workbench.materials.functions import NUMPY
 from workbench.materials.invariants import ALL, PLANE
-from workbench.materials.material import Material
-from workbench.materials.memory import Step
+from workbench.materials.material import Material, _first_elasticity
+from workbench.materials.step import finish_step
 
 # Newton's method ends with the first step below this share of the strain. What is left is of the order of its square.
 LAST_STEP = 5e-3
 
-type Memory = Callable[[Floats], Step | None]  # the material's step that ends at this F
+type Memory = Callable[
+    [Floats], tuple[Floats, Floats, Floats] | None
+]  # P, A and the state of the step that ends at this F
 type Guess = tuple[Floats, Floats]  # displacements (nodes, d) and J (points,)
 
 
@@ -95,11 +99,18 @@ class Coupon:
         history, remembered = [self.deformation(*last)], material.initial_state(len(self.volumes))
         durations = timeline.durations
 
-        def memory(F: Floats) -> Step | None:
+        def memory(F: Floats) -> tuple[Floats, Floats, Floats] | None:
             if not material.memory.size:
                 return None
             path = np.concatenate([history[-1][None], self.between(timeline, frame, [*history, F])])
-            return material.memory.follow(remembered, path, durations[frame], lambda F: material.energy_seen(F, fibres))
+            state, structures = list(remembered.T), [sym.dyad(a) for a in fibres]
+            whole = material.memory.begin(state, durations[frame].sum(), NUMPY, sym.distortion((path[0] + F) / 2))
+            A = _first_elasticity(F, finish_step(material, whole, sym.right_cauchy_green(F), structures, NUMPY))
+            for start, end, dt in zip(path, path[1:], durations[frame], strict=False):
+                steps = material.memory.begin(state, dt, NUMPY, sym.distortion((start + end) / 2))
+                found = finish_step(material, steps, sym.right_cauchy_green(end), structures, NUMPY, False)
+                state = found.state
+            return (F @ sym.matrix(found.stress)).reshape(-1, 9), A.reshape(-1, 9, 9), np.stack(state, axis=1)
 
         for frame, target in enumerate(targets):
             guess = guesses[frame] if guesses else None
@@ -108,7 +119,7 @@ class Coupon:
                 guess = u + last[0] - u_before, J * last[1] / J_before
             state = self.solve(material, target, guess, last, memory)
             if step := memory(state.F):
-                remembered = material.state_after(step, state.F, fibres)
+                remembered = step[2]
             history.append(state.F)
             last = state.guess
             yield state
@@ -130,7 +141,10 @@ class Coupon:
         """A sheet's thickness is condensed out: A = T^T A T with T = d(F, F33)/dF."""
         F, n, size = self.deformation(u, J), len(self.volumes), self.dimension**2
         with np.errstate(all="ignore"):
-            P, A = material.respond(memory(F), F, self.fibres(material), self.components, self.incompressible)
+            if step := memory(F):
+                P, A = step[0][:, self.components], step[1][:, self.components][:, :, self.components]
+            else:
+                P, A = material.equilibrium_response(F, self.fibres(material), self.components)
         if not np.isfinite(A).all():
             raise Diverged("the material has no stress at this deformation")
         if self.free_thickness and not A[:, 4, 4].min() > 0:

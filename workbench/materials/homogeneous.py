@@ -39,7 +39,7 @@ def homogeneous_test(
     for _ in range(60):
         F.reshape(-1, 9)[:, entries] = np.c_[np.exp(z[:, :3]), z[:, 3]]
         rates = np.c_[np.exp(z[:, :3]), np.ones(len(z))]
-        P, A = material.respond(None, F, material.fibres, entries, order=2 if moves.size else 1)
+        P, A = material.equilibrium_response(F, material.fibres, entries, order=2 if moves.size else 1)
         work = P * rates
         if not moves.size:
             break

@@ -1,7 +1,7 @@
 """The one material interface: (F, state, dt) to stress, tangent and new state, from an energy and a memory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,10 @@ from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY, Functions, Scalar
 from workbench.materials.jet import Jet, differentiate
 from workbench.materials.kinematics import determinant, transpose
-from workbench.materials.memory import Memory, Step
-from workbench.materials.paths import steps_along
+from workbench.materials.mechanism import Strain
+from workbench.materials.memory import Memory
+from workbench.materials.paths import follow
+from workbench.materials.step import StepEnd, deviatoric, finish_step
 
 
 class Material(ABC):
@@ -37,32 +39,32 @@ class Material(ABC):
     def coefficients(self) -> Floats:
         """The numbers that ``potential`` takes, flat."""
 
+    @property
+    @abstractmethod
+    def formula(self) -> Hashable:
+        """Equal for two materials whose energies differ only in their ``coefficients``."""
+
     @abstractmethod
     def _potential(self, values: Sequence[Scalar], fn: Functions, coefficients: Sequence[Scalar]) -> Scalar: ...
+
+    def padded(self) -> "Material":
+        """The same material in the ``formula`` that most others of its kind have too, so that they share forms."""
+        return self
 
     def potential(
         self, values: Sequence[Scalar], fn: Functions, coefficients: Sequence[Scalar] | None = None
     ) -> Scalar:
         """psi(I1, I2, J, I4, I5, ...) in MPa, over any kind of scalar."""
-        reduced = invariants.isochoric(values) if self.incompressible else values
-        return self._potential(reduced, fn, self.coefficients.tolist() if coefficients is None else coefficients)
+        if self.incompressible:
+            return self.distortional_energy(values, fn, coefficients)
+        return self._potential(values, fn, self.coefficients.tolist() if coefficients is None else coefficients)
 
-    def distortional_energy(self, values: Sequence[Scalar], fn: Functions) -> Scalar:
+    def distortional_energy(
+        self, values: Sequence[Scalar], fn: Functions, coefficients: Sequence[Scalar] | None = None
+    ) -> Scalar:
         """W = psi(J^(-1/3) F) in MPa, which drives the softening."""
-        return self._potential(invariants.isochoric(values), fn, self.coefficients.tolist())
-
-    def step_potential(self, step: Step, values: Sequence[Scalar], fn: Functions) -> Scalar:
-        """The potential of the stress at the end of a step. Its value is no energy unless the material is elastic.
-
-        ``values`` are the material's invariants, then C : cof(known) and cof(C) : known of each of the step's flows.
-        """
-        count = 3 + 2 * len(self.fibres)
-        W = psi = self.potential(values[:count], fn)
-        if not self.memory.size:
-            return psi
-        if self.memory.softening and not self.incompressible:
-            W = self.distortional_energy(values[:count], fn)
-        return psi + self.memory.potential(step, W, invariants.isochoric([*values[:3], *values[count:]])[3:], fn)
+        numbers = self.coefficients.tolist() if coefficients is None else coefficients
+        return self._potential(invariants.isochoric(values), fn, numbers)
 
     def derivatives(self, values: Sequence[Floats], order: int = 1) -> tuple[Floats, Floats]:
         """dpsi/dI_k (n, k) and, for order 2, d2psi/dI_k dI_l (n, k, k). They are NaN beyond a locking stretch."""
@@ -81,10 +83,8 @@ class Material(ABC):
 
     def first_piola(self, F: ArrayLike, fibres: ArrayLike | None = None) -> Floats:
         """P = dpsi/dF, (n, 3, 3) in MPa."""
-        state = self._checked(F, fibres)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            slopes = _admitted(self.derivatives(invariants.values(*state))[0])
-        return np.einsum("nk,nkij->nij", slopes, invariants.gradients(*state))
+        P, _ = self.equilibrium_response(*self._checked(F, fibres), order=1)
+        return _admitted(P).reshape(-1, 3, 3)
 
     def cauchy_stress(self, F: ArrayLike, fibres: ArrayLike | None = None) -> Floats:
         """sigma = P F^T / J, (n, 3, 3) in MPa."""
@@ -96,8 +96,23 @@ class Material(ABC):
 
     def stress_and_tangent(self, F: Floats, fibres: Floats) -> tuple[Floats, Floats]:
         """P and A of the slow first loading in one pass, for arguments that have been checked."""
-        P, A = self.respond(None, F, fibres)
+        P, A = self.equilibrium_response(F, fibres)
         return P.reshape(-1, 3, 3), A.reshape(-1, 3, 3, 3, 3)
+
+    def equilibrium_response(
+        self, F: Floats, fibres: Floats, components: Integers = invariants.ALL, order: int = 2
+    ) -> tuple[Floats, Floats]:
+        """Some ``components`` of P (n, components) and, for order 2, of A (n, components, components).
+
+        P = sum_k psi_k dI_k/dF,    A = sum_kl psi_kl dI_k/dF dI_l/dF + sum_k psi_k d2I_k/dF dF
+        """
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            first, second = self.derivatives(invariants.values(F, fibres), order)
+            gradients = invariants.gradients(F, fibres).reshape(*first.shape, 9).take(components, axis=2)
+            P = np.einsum("nk,nkc->nc", first, gradients)
+            if order == 1:
+                return P, np.empty(0)
+            return P, transpose(gradients) @ (second @ gradients) + invariants.curvature(F, fibres, first, components)
 
     def initial_state(self, n: int) -> Floats:
         """The state (n, size) of n fresh points at rest. An elastic material's has size 0."""
@@ -112,14 +127,23 @@ class Material(ABC):
         while a step changes the strain by no more than about 1 %. Beyond a locking stretch P is NaN.
         Without ``tangent`` the step is quicker, and the tangent is empty.
         """
-        (F, directions), state = self._checked(F, fibres), np.asarray(state, dtype=float)
+        F, directions = self._checked(F, fibres)
+        state = np.asarray(state, dtype=float)
         if state.shape != (len(F), self.memory.size):
             raise ValueError(f"state has shape {state.shape}. Give initial_state({len(F)}), or what update returned.")
         if not 0 <= dt < np.inf:
             raise ValueError(f"dt is {dt}. Give a finite time in seconds that is not negative.")
-        step = self.memory.begin(list(state.T), dt, NUMPY)
-        P, A = self.respond(step, F, directions, order=1 + tangent)
-        return P.reshape(-1, 3, 3), A.reshape(-1, 3, 3, 3, 3), self.state_after(step, F, directions)
+        if not self.memory.mechanisms:
+            P, A = self.equilibrium_response(F, directions, order=2 if tangent else 1)
+            return P.reshape(-1, 3, 3), A.reshape(-1, 3, 3, 3, 3), state.copy()
+        structures = [sym.dyad(list(a.T)) for a in np.moveaxis(directions, -2, 0)]
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            steps = self.memory.begin(list(state.T), dt, NUMPY)
+            end = finish_step(self, steps, sym.right_cauchy_green(F), structures, NUMPY, tangent)
+            P = F @ sym.matrix(end.stress)
+            A = _first_elasticity(F, end) if tangent else np.empty((0, 3, 3, 3, 3))
+        P[~np.isfinite(end.free_energy)] = np.nan
+        return P, A, np.stack(end.state, axis=1)
 
     def stress_history(self, F: ArrayLike, times: ArrayLike, fibres: ArrayLike | None = None) -> Floats:
         """The Cauchy stress (steps, n, 3, 3) in MPa along F (steps, n, 3, 3) at ``times`` (steps,) in s.
@@ -127,73 +151,60 @@ class Material(ABC):
         The material is fresh, and jumps from rest to F[0] at times[0]. F is linear in time between steps. Each step
         is cut as finely as it needs, so the result does not depend on how the path is given.
         """
-        F, times = np.asarray(F, dtype=float), np.asarray(times, dtype=float)
-        if F.ndim != 4 or times.shape != F.shape[:1] or not len(F):
-            raise ValueError(f"F has shape {F.shape} and times {times.shape}. Give (steps, n, 3, 3) and (steps,).")
+        path = np.asarray(F, dtype=float)
+        times = np.asarray(times, dtype=float)
+        if path.ndim != 4 or times.shape != path.shape[:1] or not len(path):
+            raise ValueError(f"F has shape {path.shape} and times {times.shape}. Give (steps, n, 3, 3) and (steps,).")
         if not (np.isfinite(times).all() and (np.diff(times) >= 0).all()):
             raise ValueError("times must be finite and must not fall.")
-        directions = self._checked(F[0], fibres)[1]
-        directions = np.tile(directions, (len(F), 1, 1)) if directions.ndim == 3 else directions
-        flat = self._checked(F.reshape(-1, 3, 3), None)[0]
-        step = steps_along(
-            self.memory, F, times, lambda F: self.energy_seen(F.reshape(-1, 3, 3), directions).reshape(F.shape[:2])
-        )
-        P = _admitted(self.respond(step, flat, directions, order=1)[0])
-        return _cauchy(P.reshape(-1, 3, 3), flat).reshape(F.shape)
+        _, directions = self._checked(path[0], fibres)
+
+        def fibres_for(steps: int) -> Floats:
+            return np.tile(directions, (steps, 1, 1)) if directions.ndim == 3 else directions
+
+        def energy(F: Floats) -> Floats:
+            return self.energy_seen(F.reshape(-1, 3, 3), fibres_for(len(F))).reshape(F.shape[:2])
+
+        flat = path.reshape(-1, 3, 3)
+        all_fibres = fibres_for(len(path))
+        P = self.first_piola(flat, all_fibres)
+        followed = follow(self.memory, path, times, energy)
+        if self.memory.softens:
+            softened = P if self.incompressible else self._distortional_stress(flat, all_fibres)
+            P = P - followed.loss.reshape(-1, 1, 1) * softened
+        if self.memory.directional:
+            S = deviatoric(list(followed.stress.reshape(sym.IN_SPACE, -1)), sym.distortion(flat))
+            P = P + determinant(flat)[:, None, None] ** (-2 / 3) * flat @ sym.matrix(S)
+        return _cauchy(_admitted(P), flat).reshape(path.shape)
 
     def stored_energy(self, F: Floats, state: Floats, fibres: Floats | None = None) -> Floats:
         """The free energy (n,) in MPa at F, with the state that ``update`` gave for it. Other work is lost."""
         fibres = self.fibres if fibres is None else fibres
-        return self.energy(F, fibres) + self.memory.stored(list(state.T), self.energy_seen(F, fibres), NUMPY)
+        strain = Strain(sym.distortion(F), determinant(F), self.energy_seen(F, fibres))
+        return self.energy(F, fibres) + self.memory.stored_energy(list(state.T), strain, NUMPY)
 
     def energy_seen(self, F: Floats, fibres: Floats) -> Floats:
-        """W (n,) if the material softens, else 0."""
-        return self.distortional_energy(invariants.values(F, fibres), NUMPY) if self.memory.softening else np.zeros(1)
+        """W (n,) in MPa, as a mechanism that softens sees it."""
+        return self.distortional_energy(invariants.values(F, fibres), NUMPY)
 
-    def respond(
-        self,
-        step: Step | None,
-        F: Floats,
-        fibres: Floats,
-        components: Integers = invariants.ALL,
-        constrained: bool = False,
-        order: int = 2,
-    ) -> tuple[Floats, Floats]:
-        """P (n, components) and, for order 2, A (n, components, components) at the end of a step, or with None slowly.
-
-        ``constrained``: the caller keeps J at 1, and so needs both only up to a pressure.
-        """
-        more = [(sym.matrix(sym.cofactor(f.known)), sym.matrix(f.known)) for f in (step.flows if step else ())]
-        values = invariants.values(F, fibres, more)
-
-        def potential(x: Sequence[Scalar], fn: Functions) -> Scalar:
-            x = [*x[:2], 1.0, *x[3:]] if constrained else x
-            return self.step_potential(step, x, fn) if step else self.potential(x, fn)
-
-        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            first, second = _as_arrays(differentiate(potential, values, NUMPY, order), len(values))
-            dI = invariants.gradients(F, fibres, more).reshape(*first.shape, 9).take(components, axis=2)
-            P = np.einsum("nk,nkc->nc", first, dI)
-            if order == 1:
-                return P, np.empty(0)
-            return P, transpose(dI) @ (second @ dI) + invariants.curvature(F, fibres, first, more, components)
-
-    def state_after(self, step: Step, F: Floats, fibres: Floats) -> Floats:
-        """The state (n, size) at the end of a step."""
-        if not self.memory.size:
-            return self.initial_state(len(F))
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return np.stack(self.memory.end(step, self.energy_seen(F, fibres), sym.distortion(F), NUMPY), axis=1)
+    def _distortional_stress(self, F: Floats, fibres: Floats) -> Floats:
+        """dW/dF, (n, 3, 3) in MPa."""
+        values = invariants.values(F, fibres)
+        first, _ = _as_arrays(differentiate(self.distortional_energy, values, NUMPY), len(values))
+        return np.einsum("nk,nkij->nij", first, invariants.gradients(F, fibres))
 
     def _checked(self, F: ArrayLike, fibres: ArrayLike | None) -> tuple[Floats, Floats]:
+        """F as an array, and the unit fibre directions that go with it."""
         F = np.asarray(F, dtype=float)
         if F.ndim != 3 or F.shape[1:] != (3, 3):
             raise ValueError(f"F has shape {F.shape}. Give (n, 3, 3), for instance F[None] for one tensor.")
-        if (inverted := np.flatnonzero(determinant(F) <= 0)).size:
+        inverted = np.flatnonzero(determinant(F) <= 0)
+        if inverted.size:
             raise ValueError(f"F[{inverted[0]}] has no positive determinant, so it is not a deformation.")
         if fibres is None:
             return F, self.fibres
-        directions, own = np.asarray(fibres, dtype=float), self.fibres.shape
+        directions = np.asarray(fibres, dtype=float)
+        own = self.fibres.shape
         if directions.shape not in (own, (len(F), *own)):
             raise ValueError(f"fibres has shape {directions.shape}. Give {own} or {(len(F), *own)}.")
         lengths = np.linalg.norm(directions, axis=-1, keepdims=True)
@@ -202,9 +213,21 @@ class Material(ABC):
         return F, directions / lengths
 
 
+def _first_elasticity(F: Floats, end: StepEnd) -> Floats:
+    """dP_iJ/dF_kL = delta_ik S_JL + 2 F_iI F_kK dS_IJ/dC_KL, (n, 3, 3, 3, 3)."""
+    moduli = np.array([[np.broadcast_to(x, len(F)) for x in row] for row in end.moduli])
+    moduli[:, 3:] /= 2  # a shear component stands for two entries of C
+    place = sym.matrix(range(sym.IN_SPACE)).astype(int)
+    full = moduli[place[:, :, None, None], place]
+    material = 2 * np.einsum("niI,nkK,IJKLn->niJkL", F, F, full, optimize=True)
+    return material + np.einsum("ik,nJL->niJkL", np.eye(3), sym.matrix(end.stress))
+
+
 def _as_arrays(jet: Jet, count: int) -> tuple[Floats, Floats]:
+    """The first derivatives (n, count) of an energy, and the second ones (n, count, count) if it has them."""
     n = len(jet.value)
-    first, second = np.zeros((n, count)), np.zeros((0 if jet.second is None else n, count, count))
+    first = np.zeros((n, count))
+    second = np.zeros((0 if jet.second is None else n, count, count))
     for i, term in jet.first.items():
         first[:, i] = term
     for (i, j), term in (jet.second or {}).items():
@@ -215,7 +238,8 @@ def _as_arrays(jet: Jet, count: int) -> tuple[Floats, Floats]:
 
 
 def _admitted(result: Floats) -> Floats:
-    if not (sound := np.isfinite(result).all(axis=tuple(range(1, result.ndim)))).all():
+    sound = np.isfinite(result).all(axis=tuple(range(1, result.ndim)))
+    if not sound.all():
         raise ValueError(f"F[{sound.argmin()}] is not finite, or lies beyond the stretch at which the material locks.")
     return result
 

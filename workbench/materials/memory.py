@@ -1,115 +1,170 @@
-"""What a material remembers, and one step of it as a potential of invariants.
+"""What a material remembers: its mechanisms side by side, and their state as one flat list of scalars.
 
-    P = d/dF [psi(F) + sum_k softening_k(W, Wmax) + sum_b mu_b flow_b(C)]
-
-The state is a flat list of scalars, all zero for a fresh material: Wmax if it softens, then with branches C - 1 at
-the end of the last step and each Cv - 1, six components each. C is J^(-2/3) F^T F throughout.
+The list holds each mechanism's variables in turn, a shared one only where it first appears. A tensor is stored less
+the identity, so that a fresh material is all zeros, which is how other solvers start their state variables.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, islice
 from typing import NamedTuple
 
-import numpy as np
-
-from workbench.arrays import Floats
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import Functions, Scalar
+from workbench.materials.mechanism import Mechanism, State, Strain, Update, Variable
 from workbench.materials.softening import Softening
 from workbench.materials.symmetric import Symmetric
-from workbench.materials.viscous import Branch, Flow
+from workbench.materials.viscous import Branch
 
-BEHAVIOURS = ("elastic", "softening", "viscous", "softening-viscous")
-
-
-class Step(NamedTuple):
-    """All that is known of a step before its last F."""
-
-    largest: Scalar  # Wmax so far, MPa
-    flows: Sequence[Flow]
+# Every kind, in the order of its word in material.behaviour and of its variables in the state.
+MECHANISMS: list[type[Mechanism]] = [Softening, Branch]
 
 
-@dataclass(frozen=True)
+def behaviour_of(kinds: Sequence[type[Mechanism]]) -> str:
+    """Such as "softening-viscous"."""
+    return "-".join(kind.behaviour for kind in MECHANISMS if kind in kinds) or "elastic"
+
+
+def behaviours() -> dict[str, tuple[type[Mechanism], ...]]:
+    """Every combination of mechanisms by its name, the simplest first."""
+    counts = range(len(MECHANISMS) + 1)
+    return {behaviour_of(kinds): kinds for count in counts for kinds in combinations(MECHANISMS, count)}
+
+
+BEHAVIOURS = tuple(behaviours())  # ALIAS
+
+
+class Response(NamedTuple):
+    """The end of a step, for all mechanisms together."""
+
+    state: list[Scalar]  # flat
+    loss: Scalar  # the share of dW/dF that is not carried
+    stress: Symmetric | None  # S, which does work on C / 2, in MPa. None if no mechanism has one.
+
+
+@dataclass(frozen=True, init=False)
 class Memory:
-    softening: tuple[Softening, ...] = ()
-    branches: tuple[Branch, ...] = ()
+    """Without any mechanism, the material is elastic."""
+
+    mechanisms: tuple[Mechanism, ...]
+
+    def __init__(self, *groups: Sequence[Mechanism], branches: Sequence[Branch] = ()) -> None:  # ALIAS: branches
+        mechanisms = [mechanism for group in (*groups, branches) for mechanism in group]
+        mechanisms.sort(key=lambda mechanism: MECHANISMS.index(type(mechanism)))
+        object.__setattr__(self, "mechanisms", tuple(mechanisms))
+
+    def of_kind[M: Mechanism](self, kind: type[M]) -> tuple[M, ...]:
+        return tuple(mechanism for mechanism in self.mechanisms if type(mechanism) is kind)
+
+    @property
+    def softening(self) -> tuple[Softening, ...]:  # ALIAS
+        return self.of_kind(Softening)
+
+    @property
+    def branches(self) -> tuple[Branch, ...]:  # ALIAS
+        return self.of_kind(Branch)
+
+    def factor(self, W: Scalar, largest: Scalar, fn: Functions) -> Scalar:  # ALIAS
+        return 1.0 - sum(term.loss(W, largest, fn) for term in self.softening)
 
     @property
     def behaviour(self) -> str:
-        return BEHAVIOURS[bool(self.softening) + 2 * bool(self.branches)]
+        return behaviour_of([type(mechanism) for mechanism in self.mechanisms])
+
+    @property
+    def softens(self) -> bool:
+        return any(mechanism.softens for mechanism in self.mechanisms)
+
+    @property
+    def rate_dependent(self) -> bool:
+        return any(mechanism.rate_dependent for mechanism in self.mechanisms)
+
+    @property
+    def directional(self) -> bool:
+        """Whether the state has a tensor, so that the stress need not be coaxial with the strain."""
+        return any(variable.tensor for variable in self.variables)
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """All relaxation times, in s."""
+        return tuple(time for mechanism in self.mechanisms for time in mechanism.times)
+
+    @property
+    def parameters(self) -> list[Scalar]:
+        return [value for mechanism in self.mechanisms for value in mechanism.parameters.values()]
+
+    def with_parameters(self, values: Sequence[Scalar]) -> "Memory":
+        remaining = iter(values)
+        return Memory([it.with_parameters(list(islice(remaining, len(it.parameters)))) for it in self.mechanisms])
+
+    @property
+    def variables(self) -> list[Variable]:
+        """Those of the flat state, in its order."""
+        return [variable for _, variable in self._stored()]
 
     @property
     def size(self) -> int:
-        """The number of scalars in the state."""
-        return bool(self.softening) + 6 * (bool(self.branches) + len(self.branches))
+        """The number of scalars in the flat state."""
+        return self.size_with(sym.IN_SPACE)
 
-    def unpack(self, state: Sequence[Scalar]) -> tuple[Scalar, list[Symmetric]]:
-        """Wmax, and the tensors: C, then each Cv."""
-        starts = range(bool(self.softening), self.size, 6)
-        tensors: list[Symmetric] = [[state[k + i] + one for i, one in enumerate(sym.IDENTITY)] for k in starts]
-        return state[0] if self.softening else 0.0, tensors
+    def size_with(self, components: int) -> int:
+        """The same, where a tensor has this many components."""
+        return sum(components if variable.tensor else 1 for variable in self.variables)
 
-    def begin(self, state: Sequence[Scalar], dt: Scalar, fn: Functions) -> Step:
-        largest, tensors = self.unpack(state)
-        return Step(
-            largest, [b.begin(Cv, tensors[0], dt, fn) for b, Cv in zip(self.branches, tensors[1:], strict=True)]
+    def unpack(self, flat: Sequence[Scalar]) -> list[State]:
+        """Each mechanism's state by name. The length of ``flat`` tells whether its tensors are a sheet's."""
+        components = sym.IN_SPACE if len(flat) == self.size else sym.IN_SHEET
+        remaining = iter(flat)
+        own: list[dict[str, Scalar]] = [{} for _ in self.mechanisms]
+        shared = {}
+        for owner, variable in self._stored():
+            value = [next(remaining) + one for one in sym.IDENTITY[:components]] if variable.tensor else next(remaining)
+            (shared if variable.shared else own[owner])[variable.name] = value
+        return [
+            {variable.name: (shared | state)[variable.name] for variable in mechanism.variables}
+            for mechanism, state in zip(self.mechanisms, own, strict=True)
+        ]
+
+    def pack(self, states: Sequence[State]) -> list[Scalar]:
+        """The inverse of ``unpack``."""
+        flat = []
+        for owner, variable in self._stored():
+            value = states[owner][variable.name]
+            flat += [x - one for x, one in zip(value, sym.IDENTITY, strict=False)] if variable.tensor else [value]
+        return flat
+
+    def begin(self, flat: Sequence[Scalar], dt: Scalar, fn: Functions, middle: Symmetric | None = None) -> list[State]:
+        """``Mechanism.begin`` of each."""
+        pairs = zip(self.mechanisms, self.unpack(flat), strict=True)
+        return [mechanism.begin(state, dt, fn, middle) for mechanism, state in pairs]
+
+    def update(self, steps: Sequence[State], strain: Strain, fn: Functions) -> Response:
+        """``Mechanism.update`` of each, summed."""
+        updates: list[Update] = [it.update(step, strain, fn) for it, step in zip(self.mechanisms, steps, strict=True)]
+        stresses = [update.stress for update in updates if update.stress is not None]
+        return Response(
+            state=self.pack([update.state for update in updates]),
+            loss=sum((update.loss for update in updates), 0.0),
+            stress=[sum(parts[1:], parts[0]) for parts in zip(*stresses, strict=True)] or None,
         )
 
-    def potential(self, step: Step, W: Scalar, pairs: Sequence[Scalar], fn: Functions) -> Scalar:
-        """What the step adds to psi. ``pairs`` are C : cof(known) and cof(C) : known of each flow in turn."""
-        viscous = zip(self.branches, step.flows, pairs[::2], pairs[1::2], strict=True)
-        terms = [flow.potential(p, q) * branch.modulus for branch, flow, p, q in viscous]
-        return sum([*terms, *(term.potential(W, step.largest, fn) for term in self.softening)], 0.0)
-
-    def end(self, step: Step, W: Scalar, C: Symmetric, fn: Functions) -> list[Scalar]:
-        """The new state."""
-        tensors = [C, *(flow.end(C) for flow in step.flows)] if self.branches else []
-        largest = [step.largest + fn.ramp(W - step.largest)] if self.softening else []
-        return largest + [x - one for tensor in tensors for x, one in zip(tensor, sym.IDENTITY, strict=True)]
-
-    def stored(self, state: Sequence[Scalar], W: Scalar, fn: Functions) -> Scalar:
+    def stored_energy(self, flat: Sequence[Scalar], strain: Strain, fn: Functions) -> Scalar:
         """What the state at the end of a step adds to the free energy psi, in MPa."""
-        largest, tensors = self.unpack(state)
-        lost = [term.potential(W, largest, fn) - term.potential(0.0, largest, fn) for term in self.softening]
-        pairs = zip(self.branches, tensors[1:], strict=True)
-        return sum(
-            [*lost, *((sym.inner(tensors[0], sym.cofactor(Cv)) - 3.0) * (b.modulus / 2) for b, Cv in pairs)], 0.0
-        )
+        pairs = zip(self.mechanisms, self.unpack(flat), strict=True)
+        return sum((mechanism.stored_energy(state, strain, fn) for mechanism, state in pairs), 0.0)
 
-    def factor(self, W: Scalar, largest: Scalar, fn: Functions) -> Scalar:
-        """eta, for ``largest`` >= W."""
-        return 1.0 - sum(term.loss(W, largest, fn) for term in self.softening)
+    def dissipated(
+        self, start: Sequence[Scalar], middle: Sequence[Scalar], end: Sequence[Scalar], fn: Functions
+    ) -> Scalar:
+        """The energy in MPa that a step loses, from the flat states at its start, its middle and its end."""
+        steps = zip(self.mechanisms, self.unpack(start), self.unpack(middle), self.unpack(end), strict=True)
+        return sum((mechanism.dissipated(first, half, last, fn) for mechanism, first, half, last in steps), 0.0)
 
-    def follow(self, state: Floats, path: Floats, durations: Floats, energy: Callable[[Floats], Floats]) -> Step:
-        """A step from ``state`` (n, size) along a known path, in parts that are each of second order.
-
-        ``path`` (parts + 1, n, 3, 3) holds F at the ends of the parts, and ``energy`` gives W of an F. The weight of
-        each flow is that of a C which bends the whole path with it, so a solver gets the tangent of the whole step.
-        """
-        largest, tensors = self.unpack(list(state.T))
-        if self.softening and len(path) > 2:
-            # Between two frames the energy can peak only where the load turns, and that is near the furthest F.
-            reach = np.einsum("pnij,pnij->p", path, path)
-            if 0 < (furthest := int(reach.argmax())) < len(path) - 1:
-                largest = np.maximum(largest, energy(path[furthest]))
-        if not self.branches:
-            return Step(largest, ())
-        count = max(sym.count_for(path), 4 + 2 * any(np.any(tensor[4:]) for tensor in tensors))
-        Cv, weight = list(np.swapaxes(tensors[1:], 0, 1)[:count]), 0.0
-        ends, middles = (np.array(sym.distortion(F, count)) for F in (path, (path[1:] + path[:-1]) / 2))
-        branches, shares = stacked(self.branches), np.linspace(0, 1, len(path))
-        for k, dt in enumerate(durations):
-            flow = branches.between(Cv, list(ends[:, k]), list(middles[:, k]), dt)
-            mixed = flow.mixed(list(ends[:, k + 1]))
-            size = np.cbrt(sym.determinant(mixed))
-            Cv = [x / size for x in mixed]
-            weight = (
-                flow.kept * weight + (1 - flow.kept - flow.weight) * shares[k] + flow.weight * shares[k + 1]
-            ) / size
-        known = [x - weight * c for x, c in zip(Cv, ends[:, -1], strict=True)] + [0.0 * Cv[0]] * (6 - count)
-        return Step(largest, [Flow([x[b] for x in known], np.asarray(weight)[b]) for b in range(len(self.branches))])
-
-
-def stacked(branches: Sequence[Branch]) -> Branch:
-    """One Branch whose numbers are columns (branches, 1)."""
-    return Branch(*np.array([astuple(branch) for branch in branches]).T[..., None])
+    def _stored(self) -> Iterator[tuple[int, Variable]]:
+        """The variables of the flat state, each with the number of the mechanism that writes it."""
+        seen = set()
+        for owner, mechanism in enumerate(self.mechanisms):
+            for variable in mechanism.variables:
+                if not (variable.shared and variable in seen):
+                    yield owner, variable
+                seen.add(variable)

@@ -1,6 +1,8 @@
-"""The steps along a known path, each cut into parts until the result no longer depends on them."""
+"""A memory along a known path of F, with each step cut into parts until the result no longer depends on them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,52 +10,120 @@ from workbench.arrays import Floats
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY
 from workbench.materials.kinematics import determinant
-from workbench.materials.memory import Memory, Step
-from workbench.materials.viscous import Flow
+from workbench.materials.mechanism import Mechanism, State, Strain, Update
+from workbench.materials.memory import Memory
 
-_TOLERANCE = 1e-4  # of the change of Cv that doubling the parts makes, against the largest strain
+_TOLERANCE = 1e-4  # for the change of the state that doubling the parts makes, against the size of that state
+_CHANCE = 0.03  # one part and two may agree by chance, so they have to meet this share of the tolerance
+_AT_REST = 1e-6  # the size that a state at rest is taken to have
 _MOST_PARTS = 4096
+_MOST_RESOLVED = 100  # parts for the sake of ``Mechanism.resolution``
 
 
-def steps_along(memory: Memory, F: Floats, times: Floats, energy: Callable[[Floats], Floats]) -> Step:
-    """All steps of a fresh material along F (steps, n, 3, 3), linear in time, as one step of steps n points.
+class Followed(NamedTuple):
+    """What all mechanisms together do at the end of each step."""
 
-    ``energy`` gives W (steps, n) of such an F.
+    loss: Floats  # (steps, n): the share of dW/dF that is not carried
+    stress: Floats  # (6, steps, n), MPa: S, which does work on C / 2
+
+
+def follow(memory: Memory, F: Floats, times: Floats, energy: Callable[[Floats], Floats]) -> Followed:
+    """A fresh material along F (steps, n, 3, 3), which is linear in time between ``times`` (steps,) in s.
+
+    It jumps from rest to F[0]. ``energy`` gives W (parts, n) of any F (parts, n, 3, 3).
     """
-    before, largest = np.concatenate([F[:1], F[:-1]]), np.zeros(F.shape[:2])
-    if memory.softening:
-        # W can peak between two steps, since it is not convex in F.
-        shares = np.linspace(0, 1, int(np.clip(50 * np.abs(F - before).max(), 1, 100)) + 1)[:-1]
-        largest[1:] = np.maximum.accumulate(np.max([energy(_path(before, F, x)) for x in shares], axis=0)[1:], axis=0)
-    viscous, flows = Memory(branches=memory.branches), []
-    if not memory.branches:
-        return Step(largest.ravel(), ())
-    state = np.zeros((F.shape[1], viscous.size))
-    for start, end, dt in zip(before, F, np.diff(times, prepend=times[0]), strict=True):
-        step = _refined_step(viscous, state, start, end, dt)
-        state = np.stack(viscous.end(step, 0.0, sym.distortion(end), NUMPY), axis=1)
-        flows.append([[*flow.known, flow.weight] for flow in step.flows])
-    return Step(largest.ravel(), [Flow(list(x[:6]), x[6]) for x in np.concatenate(flows, axis=2)])
+    components = sym.count_for(F)
+    result = Followed(np.zeros(F.shape[:2]), np.zeros((sym.IN_SPACE, *F.shape[:2])))
+    starts = np.concatenate([F[:1], F[:-1]])
+    durations = np.diff(times, prepend=times[0])
+    steps = [_Step(start, end, dt, components, energy) for start, end, dt in zip(starts, F, durations, strict=True)]
+    if memory.softens:
+        for step, W in zip(steps, energy(F), strict=True):
+            step.last_energy = W
+    for mechanism in stacked(memory.mechanisms):
+        state = fresh(mechanism, components)
+        for number, step in enumerate(steps):
+            update = step.converged(mechanism, state)
+            state = update.state
+            if mechanism.softens:
+                result.loss[number] += update.loss.sum(axis=0)
+            if update.stress is not None:
+                result.stress[:components, number] += np.sum(update.stress, axis=1)
+    return result
 
 
-def _path(start: Floats, end: Floats, shares: Floats) -> Floats:
-    F = start + shares * (end - start)
-    if determinant(F).min(initial=1.0) <= 0:
-        raise ValueError("F passes through det F = 0 between two steps. Cut a large rotation into more steps.")
-    return F
+def stacked(mechanisms: Sequence[Mechanism]) -> list[Mechanism]:
+    """For each formula, one mechanism that stands for all its elements: its parameters are columns (elements, 1)."""
+    rows: dict[Mechanism, list[list[float]]] = {}
+    for mechanism in mechanisms:
+        rows.setdefault(mechanism.formula, []).append(list(mechanism.parameters.values()))
+    return [formula.with_parameters(list(np.array(table).T[..., None])) for formula, table in rows.items()]
 
 
-def _refined_step(memory: Memory, state: Floats, start: Floats, end: Floats, dt: float) -> Step:
-    C, before, parts = sym.distortion(end), None, 1
-    size = max(np.abs(np.array(x).T - sym.IDENTITY).max() for x in (sym.distortion(start), C)) + 1e-6
-    while True:
-        # Parts are short at the start, where a change of the rate sets off the fast branches, and at the end, since
-        # those remember little else.
-        shares = np.sin(np.linspace(0, np.pi / 2, parts + 1)) ** 2
-        step = memory.follow(state, _path(start, end, shares[:, None, None, None]), dt * np.diff(shares), np.zeros_like)
-        found = np.array([flow.end(C) for flow in step.flows])
-        if not dt or parts >= _MOST_PARTS:
-            return step
-        if before is not None and np.abs(found - before).max() < _TOLERANCE * size * (1 if parts > 2 else 0.03):
-            return step
-        before, parts = found, 2 * parts
+def fresh(mechanism: Mechanism, components: int) -> State:
+    """The state at rest, as numbers that broadcast to any shape."""
+    return {it.name: list(sym.IDENTITY[:components]) if it.tensor else 0.0 for it in mechanism.variables}
+
+
+class _Step:
+    """The straight path from one F (n, 3, 3) to the next, in dt seconds."""
+
+    def __init__(
+        self, start: Floats, end: Floats, dt: float, components: int, energy: Callable[[Floats], Floats]
+    ) -> None:
+        self.start = start
+        self.change = end - start
+        self.dt = dt
+        self.components = components
+        self.energy = energy
+        self.last_energy = np.zeros(len(end))
+
+    def converged(self, mechanism: Mechanism, state: State) -> Update:
+        """The end of the step, with the parts doubled until the state stays as it is."""
+        parts = int(np.clip(ceil(np.abs(self.change).max(initial=0.0) / mechanism.resolution), 1, _MOST_RESOLVED))
+        update = self._in_parts(mechanism, state, parts)
+        if np.isfinite(mechanism.resolution):
+            return update
+        size_before = _size(mechanism, state)
+        while parts < _MOST_PARTS:
+            parts *= 2
+            coarse, update = update, self._in_parts(mechanism, state, parts)
+            size = max(size_before, _size(mechanism, update.state), _AT_REST)
+            tolerance = _TOLERANCE * size * (_CHANCE if parts == 2 else 1.0)
+            if not _distance(coarse.state, update.state) > tolerance:
+                break
+        return update
+
+    def _in_parts(self, mechanism: Mechanism, state: State, parts: int) -> Update:
+        shares = np.linspace(0, 1, parts + 1)
+        if mechanism.rate_dependent:
+            # Parts are short at the start, where a change of the rate sets off fast relaxations, and at the end,
+            # since those remember little else.
+            shares = np.sin(shares * np.pi / 2) ** 2
+        middles_and_ends = np.array([(shares[1:] + shares[:-1]) / 2, shares[1:]])
+        F = self.start + middles_and_ends[..., None, None, None] * self.change
+        J = determinant(F)
+        if J.min(initial=1.0) <= 0:
+            raise ValueError("F passes through det F = 0 between two steps. Cut a large rotation into more steps.")
+        middles, ends = np.array(sym.distortion(F, self.components)).transpose(1, 2, 0, 3)
+        W = np.tile(self.last_energy, (parts, 1))
+        if mechanism.softens and parts > 1:
+            W[:-1] = self.energy(F[1, :-1])
+        for part, dt in enumerate(self.dt * np.diff(shares)):
+            step = mechanism.begin(state, dt, NUMPY, list(middles[part]))
+            update = mechanism.update(step, Strain(list(ends[part]), J[1, part], W[part]), NUMPY)
+            state = update.state
+        return update
+
+
+def _size(mechanism: Mechanism, state: State) -> float:
+    """The largest distance of any variable from its value at rest."""
+    return _distance(state, fresh(mechanism, sym.IN_SPACE))
+
+
+def _distance(first: State, second: State) -> float:
+    largest = 0.0
+    for name, value in first.items():
+        pairs = zip(value, second[name], strict=False) if isinstance(value, list) else [(value, second[name])]
+        largest = max(largest, *(np.abs(np.subtract(a, b)).max(initial=0.0) for a, b in pairs))
+    return largest

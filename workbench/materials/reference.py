@@ -1,6 +1,6 @@
 """Classical materials: the truth of virtual experiments, and fits for solvers that take nothing else."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -120,6 +120,11 @@ class ReferenceMaterial(Material):
     @property
     def coefficients(self) -> Floats:
         return np.array(list(self.parameters.values()), dtype=float)
+
+    @property
+    def formula(self) -> Hashable:
+        exponents = [value for name, value in self.parameters.items() if name.startswith("alpha")]
+        return self.law, tuple(self.parameters), tuple(exponents), self.incompressible, self.fibre_families
 
     def _potential(self, values: Sequence[Scalar], fn: Functions, coefficients: Sequence[Scalar]) -> Scalar:
         # Ogden's exponents shape the expression itself, so they stay plain numbers.

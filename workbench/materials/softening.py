@@ -9,15 +9,17 @@ W is the energy of J^(-1/3) F on first loading, in MPa, so the response to a cha
 For r, beta >= 0 and m > 0 the energy lost, phi = int_0^Wmax (1 - eta) dW, never falls. With sum r < 1, eta > 0.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import pi, sqrt
-from typing import Literal
+from typing import Literal, Self
 
 from workbench.materials.functions import Functions, Scalar
+from workbench.materials.mechanism import Mechanism, State, Strain, Update, Variable
 
 
 @dataclass(frozen=True)
-class Softening:
+class Softening(Mechanism):
     """One term of eta."""
 
     share: float  # r
@@ -25,18 +27,49 @@ class Softening:
     slope: float  # beta
     kind: Literal["peak", "rest"] = "peak"
 
-    def loss(self, W: Scalar, largest: Scalar, fn: Functions) -> Scalar:
-        """r g, for ``largest`` >= W."""
-        width = self.energy + self.slope * largest
-        if self.kind == "peak":
-            return fn.erf((largest - W) / width) * self.share
-        return (fn.exp(-W / width) - fn.exp(-largest / width)) * self.share
+    behaviour = "softening"
+    stored_as = "softening"
+    variables = (Variable("Wmax", "the largest energy seen, in MPa", shared=True),)
+    softens = True
+    resolution = 0.02  # W is not convex in F, so it can peak inside a step and show at neither end
 
-    def potential(self, W: Scalar, before: Scalar, fn: Functions) -> Scalar:
-        """int_W^before r g dW while W is below the earlier peak ``before``, else 0. Its slope in W is -r g."""
-        width = self.energy + self.slope * before
-        x = fn.ramp((before - W) / width)
+    def update(self, step: State, strain: Strain, fn: Functions) -> Update:
+        # max(W, Wmax), written so that a point at its peak has the tangent of further loading.
+        Wmax = strain.W + fn.ramp(step["Wmax"] - strain.W)
+        return Update({"Wmax": Wmax}, loss=self.loss(strain.W, Wmax, fn))
+
+    def loss(self, W: Scalar, Wmax: Scalar, fn: Functions) -> Scalar:
+        """r g, for W <= Wmax."""
+        width = Wmax * self.slope + self.energy
         if self.kind == "peak":
-            return (x * fn.erf(x) + (fn.exp(-x * x) - 1.0) / sqrt(pi)) * (width * self.share)
-        top = before / width
-        return (fn.exp(x - top) - (x + 1.0) * fn.exp(-top)) * (width * self.share)
+            return fn.erf((Wmax - W) / width) * self.share
+        return (fn.exp(-W / width) - fn.exp(-Wmax / width)) * self.share
+
+    def potential(self, W: Scalar, Wmax: Scalar, fn: Functions) -> Scalar:  # ALIAS
+        return self._lost_above(W, Wmax, fn)
+
+    def stored_energy(self, state: State, strain: Strain, fn: Functions) -> Scalar:
+        """-int_0^W r g dW: what unloading to rest returns less than psi."""
+        return self._lost_above(strain.W, state["Wmax"], fn) - self._lost_above(0.0, state["Wmax"], fn)
+
+    def dissipated(self, start: State, middle: State, end: State, fn: Functions) -> Scalar:
+        """The growth of phi(Wmax)."""
+        return self._lost_above(0.0, end["Wmax"], fn) - self._lost_above(0.0, start["Wmax"], fn)
+
+    @classmethod
+    def admissible(cls, elements: Sequence[Self]) -> bool:
+        known = all(term.kind in ("peak", "rest") for term in elements)
+        if not (known and super().admissible(elements)):
+            return False
+        return all(term.energy > 0 for term in elements) and sum(term.share for term in elements) < 1
+
+    def _lost_above(self, W: Scalar, Wmax: Scalar, fn: Functions) -> Scalar:
+        """int_W^Wmax r g dW, in MPa."""
+        width = Wmax * self.slope + self.energy
+        below_peak = fn.ramp((Wmax - W) / width)
+        if self.kind == "peak":
+            integral = below_peak * fn.erf(below_peak) + (fn.exp(-below_peak * below_peak) - 1.0) / sqrt(pi)
+        else:
+            peak = Wmax / width
+            integral = fn.exp(below_peak - peak) - (below_peak + 1.0) * fn.exp(-peak)
+        return integral * (width * self.share)

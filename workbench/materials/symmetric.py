@@ -9,29 +9,48 @@ from workbench.materials.functions import Scalar
 
 type Symmetric = Sequence[Scalar]
 
+IN_SHEET, IN_SPACE = 4, 6  # the number of components
 ROWS, COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
 IDENTITY = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 
 
+def trace(A: Symmetric) -> Scalar:
+    return A[0] + A[1] + A[2]
+
+
 def cofactor(A: Symmetric) -> list[Scalar]:
-    if len(A) == 4:
-        a, b, c, d = A
-        return [b * c, a * c, a * b - d * d, -d * c]
-    a, b, c, d, e, f = A
-    return [b * c - f * f, a * c - e * e, a * b - d * d, e * f - d * c, d * f - e * b, d * e - a * f]
+    """det(A) A^-1."""
+    if len(A) == IN_SHEET:
+        xx, yy, zz, xy = A
+        return [yy * zz, xx * zz, xx * yy - xy * xy, -xy * zz]
+    xx, yy, zz, xy, xz, yz = A
+    diagonal = [yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy]
+    return [*diagonal, xz * yz - xy * zz, xy * yz - xz * yy, xy * xz - xx * yz]
 
 
 def determinant(A: Symmetric) -> Scalar:
-    if len(A) == 4:
-        return (A[0] * A[1] - A[3] * A[3]) * A[2]
-    a, b, c, d, e, f = A
-    return a * (b * c - f * f) + d * (2.0 * e * f - d * c) - b * e * e
+    if len(A) == IN_SHEET:
+        xx, yy, zz, xy = A
+        return (xx * yy - xy * xy) * zz
+    xx, yy, zz, xy, xz, yz = A
+    return xx * (yy * zz - yz * yz) + xy * (2.0 * xz * yz - xy * zz) - yy * xz * xz
 
 
 def inner(A: Symmetric, B: Symmetric) -> Scalar:
     """A : B."""
-    shear = A[3] * B[3] if len(A) == 4 else A[3] * B[3] + A[4] * B[4] + A[5] * B[5]
+    shear = A[3] * B[3] if len(A) == IN_SHEET else A[3] * B[3] + A[4] * B[4] + A[5] * B[5]
     return A[0] * B[0] + A[1] * B[1] + A[2] * B[2] + 2.0 * shear
+
+
+def combination(factors: Sequence[Scalar], tensors: Sequence[Symmetric]) -> list[Scalar]:
+    """sum_k factors[k] tensors[k]."""
+    scaled = [[x * factor for x in tensor] for factor, tensor in zip(factors, tensors, strict=True)]
+    return [sum(parts[1:], parts[0]) for parts in zip(*scaled, strict=True)]
+
+
+def dyad(a: Sequence[Scalar]) -> list[Scalar]:
+    """a a, of a vector's three components."""
+    return [a[i] * a[j] for i, j in zip(ROWS, COLUMNS, strict=True)]
 
 
 def unimodular(A: Symmetric) -> list[Scalar]:
@@ -41,19 +60,24 @@ def unimodular(A: Symmetric) -> list[Scalar]:
 
 
 def count_for(F: Floats) -> int:
-    """4 if every F (..., 3, 3) keeps the x-y plane and its normal, else 6."""
-    return 6 if F[..., 2, :2].any() or F[..., :2, 2].any() else 4
+    """IN_SHEET if every F (..., 3, 3) keeps the x-y plane and its normal, else IN_SPACE."""
+    return IN_SPACE if F[..., 2, :2].any() or F[..., :2, 2].any() else IN_SHEET
 
 
-def distortion(F: Floats, count: int = 6) -> list[Floats]:
-    """The first ``count`` components of J^(-2/3) F^T F, each (...), for F (..., 3, 3)."""
+def right_cauchy_green(F: Floats, count: int = IN_SPACE) -> list[Floats]:
+    """The first ``count`` components of F^T F, each (...), for F (..., 3, 3)."""
     pairs = zip(ROWS[:count], COLUMNS[:count], strict=True)
-    return unimodular([sum(F[..., k, i] * F[..., k, j] for k in range(3)) for i, j in pairs])
+    return [F[..., 0, i] * F[..., 0, j] + F[..., 1, i] * F[..., 1, j] + F[..., 2, i] * F[..., 2, j] for i, j in pairs]
+
+
+def distortion(F: Floats, count: int = IN_SPACE) -> list[Floats]:
+    """The same of J^(-2/3) F^T F."""
+    return unimodular(right_cauchy_green(F, count))
 
 
 def matrix(A: Symmetric) -> Floats:
-    """(..., 3, 3) from arrays of one shape (...)."""
-    full = np.zeros((*np.shape(A[0]), 3, 3))
+    """(..., 3, 3) from arrays that broadcast to one shape (...)."""
+    full = np.zeros((*np.broadcast_shapes(*map(np.shape, A)), 3, 3))
     for x, i, j in zip(A, ROWS, COLUMNS, strict=False):
         full[..., i, j] = full[..., j, i] = x
     return full

@@ -2,102 +2,148 @@
 
 With C = J^(-2/3) F^T F and the state Cv = Fv^T Fv:
 
-    psi = mu/2 (C : Cv^-1 - 3)
+    psi = mu/2 (C : Cv^-1 - 3),    so that    S = mu Cv^-1
     dCv/dt = k (C - (C : Cv^-1) Cv / 3)
     k = (1 + a |dev be|^n) (1 + (lv - 1) / 0.05)^-c / tau,    lv^2 = tr Cv / 3
 
 be = C Cv^-1 is the elastic strain. The dissipation mu k |dev be|^2 / 2 is never negative. a = c = 0 is Maxwell's
 linear dashpot, and a large a is Bergström and Boyce's flow rule.
 
-Cv is the unimodular part of a Z with dZ/dx = C - Z, in the reduced time dx = k det(Z)^(1/3) dt. For C linear in x
-that integrates to a positive mix of Cv and of C at both ends of a step, so Cv stays positive definite for any dt.
+The integration. Cv is the unimodular part of a Z that obeys the linear equation dZ/dx = C - Z, in the reduced time
+dx = k det(Z)^(1/3) dt. If C is linear in x over a step from (Cv0, C0) to C1, then exactly
+
+    Z = exp(-x) Cv0 + (1 - exp(-x) - w) C0 + w C1,    w = 1 - (1 - exp(-x)) / x
+
+No factor is negative, so Cv stays positive definite for any dt. Only the last term waits for the end of the step.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
 from workbench.materials import symmetric as sym
-from workbench.materials.functions import NUMPY, Functions, Scalar
+from workbench.materials.functions import Functions, Scalar
+from workbench.materials.mechanism import Mechanism, State, Strain, Update, Variable
 from workbench.materials.symmetric import Symmetric
 
-CHAIN_OFFSET = 0.05
-
-
-class Flow(NamedTuple):
-    """A step as far as it is known before its last C: it ends at Cv = unimodular(known + weight C)."""
-
-    known: Symmetric
-    weight: Scalar
-    kept: Scalar = None  # the share of the old Cv in ``known``
-
-    def mixed(self, C: Symmetric) -> list[Scalar]:
-        return [a + self.weight * c for a, c in zip(self.known, C, strict=True)]
-
-    def end(self, C: Symmetric) -> list[Scalar]:
-        return sym.unimodular(self.mixed(C))
-
-    def potential(self, p: Scalar, q: Scalar) -> Scalar:
-        """3 det(known + weight C)^(1/3) / (2 weight), of p = C : cof(known) and q = cof(C) : known.
-
-        Its derivative by C is Cv^-1 / 2 at the end of the step. Its value has no meaning.
-        """
-        w = self.weight
-        return ((p + q * w) * w + (sym.determinant(self.known) + w * w * w)) ** (1 / 3) * (1.5 / w)
-
-
-def relax(Cv: Symmetric, C: Symmetric, x: Scalar, fn: Functions) -> Flow:
-    """The step of reduced time x from Cv and C."""
-    kept = fn.exp(-x)
-    # 1 - (1 - exp(-x)) / x loses its digits for small x, where its series takes over.
-    large = fn.step(x - 1e-4)
-    small = x * (1.0 - large)
-    weight = large * (1.0 - (1.0 - kept) / (x + 1e-30)) + small * (0.5 - small / 6.0) + 1e-30
-    start = 1.0 - kept - weight
-    return Flow([kept * a + start * c for a, c in zip(Cv, C, strict=True)], weight, kept)
+CHAIN_OFFSET = 0.05  # keeps the rate of flow finite at lv = 1
+_SHORT_STEP = 1e-4  # the reduced time below which w is taken from its series, since its formula loses its digits
+_LEAST_STRAIN = 1e-6  # |dev be| is lost in round-off below this, and its power is taken through a logarithm
+# dC at the start, the middle and the end of the parabola through three values of C, times Simpson's weights.
+_SIMPSON = ((-3 / 6, 4 / 6, -1 / 6), (-4 / 6, 0.0, 4 / 6), (1 / 6, -4 / 6, 3 / 6))
 
 
 @dataclass(frozen=True)
-class Branch:
-    """Its numbers may be arrays that broadcast against the tensors' components: many branches in one."""
-
+class Branch(Mechanism):
     modulus: float  # mu, MPa
     time: float  # tau, s
     thinning: float = 0.0  # a
     exponent: float = 1.0  # n
     hardening: float = 0.0  # c
 
-    @cached_property
-    def _varies(self) -> tuple[bool, bool]:
-        return bool(np.any(self.thinning)), bool(np.any(self.hardening))
+    behaviour = "viscous"
+    stored_as = "branches"
+    variables = (
+        Variable("C", "J^(-2/3) C - 1 at the end of the last increment", tensor=True, shared=True),
+        Variable("Cv", "the viscous strain Cv - 1 of a branch", tensor=True),
+    )
+    rate_dependent = True
+
+    def begin(self, state: State, dt: Scalar, fn: Functions, middle: Symmetric | None = None) -> State:
+        """Find the reduced time x of the step from its middle, and with it all of Z but w C1.
+
+        Without ``middle`` the rate of flow is that of the start, which is of first order in dt. With it, of second.
+        """
+        Cv, C = state["Cv"], state["C"]
+        first_rate, _ = self.rate(Cv, C, fn)
+        first_guess = first_rate * dt
+        halfway = _finished(_relaxed(Cv, C, 0.5 * first_guess, fn), C if middle is None else middle)
+        size = sym.determinant(halfway) ** (1 / 3)
+        if middle is None:
+            return _relaxed(Cv, C, first_guess * size, fn)
+        rate, sensitivity = self.rate([x / size for x in halfway], middle, fn)
+        # A higher rate lowers the strain that drives it. This is one step of Newton's method in ln x for that
+        # feedback, without which a stiff branch would oscillate.
+        feedback = 1.0 + sensitivity * first_guess / (2.0 + first_guess)
+        correction = (rate * size / first_rate) ** (1.0 / feedback)
+        return _relaxed(Cv, C, first_guess * correction, fn)
+
+    def between(self, Cv: Symmetric, start: Symmetric, middle: Symmetric, dt: Scalar) -> Scalar:  # ALIAS
+        from types import SimpleNamespace
+
+        from workbench.materials.functions import NUMPY
+
+        step = self.begin({"Cv": Cv, "C": start}, dt, NUMPY, middle)
+        return SimpleNamespace(end=lambda C: sym.unimodular(_finished(step, C)))
+
+    def update(self, step: State, strain: Strain, fn: Functions) -> Update:
+        Cv = sym.unimodular(_finished(step, strain.C))
+        inverse = sym.cofactor(Cv)
+        return Update({"C": strain.C, "Cv": Cv}, stress=[x * self.modulus for x in inverse])
 
     def rate(self, Cv: Symmetric, C: Symmetric, fn: Functions) -> tuple[Scalar, Scalar]:
-        """k in 1/s, and its elasticity dln k / dln |dev be|."""
-        rate, elasticity = 1.0 / self.time, 0.0
-        if self._varies[0]:
-            I1, I2 = sym.inner(C, sym.cofactor(Cv)), sym.inner(sym.cofactor(C), Cv)
-            square = fn.ramp(I1 * I1 * (2 / 3) - 2.0 * I2) + 1e-12
-            extra = self.thinning * fn.exp(fn.log(square) * (0.5 * self.exponent))
-            rate, elasticity = rate * (1.0 + extra), self.exponent * extra / (1.0 + extra)
-        if self._varies[1]:
-            chain = fn.sqrt((Cv[0] + Cv[1] + Cv[2]) / 3.0)
-            rate = rate * fn.exp(fn.log((chain - (1.0 - CHAIN_OFFSET)) / CHAIN_OFFSET) * -self.hardening)
-        return rate, elasticity
+        """k in 1/s, and its sensitivity dln k / dln |dev be|."""
+        rate = 1.0 / self.time
+        sensitivity = 0.0
+        if not _is_zero(self.thinning):
+            I1 = sym.inner(C, sym.cofactor(Cv))  # the invariants of be
+            I2 = sym.inner(sym.cofactor(C), Cv)
+            strain_squared = fn.ramp(I1 * I1 * (2 / 3) - 2.0 * I2) + _LEAST_STRAIN**2
+            speeding = fn.exp(fn.log(strain_squared) * (0.5 * self.exponent)) * self.thinning
+            rate = (1.0 + speeding) * rate
+            sensitivity = speeding / (1.0 + speeding) * self.exponent
+        if not _is_zero(self.hardening):
+            chain_stretch = fn.sqrt(sym.trace(Cv) / 3.0)
+            slowing = fn.log((chain_stretch - (1.0 - CHAIN_OFFSET)) / CHAIN_OFFSET) * self.hardening
+            rate = fn.exp(-slowing) * rate
+        return rate, sensitivity
 
-    def begin(self, Cv: Symmetric, C: Symmetric, dt: Scalar, fn: Functions) -> Flow:
-        """A step with the viscosity of its start, which keeps the tangent symmetric."""
-        x = self.rate(Cv, C, fn)[0] * dt
-        halfway = relax(Cv, C, 0.5 * x, fn).mixed(C)
-        return relax(Cv, C, x * sym.determinant(halfway) ** (1 / 3), fn)
+    def stored_energy(self, state: State, strain: Strain, fn: Functions) -> Scalar:
+        return (sym.inner(strain.C, sym.cofactor(state["Cv"])) - 3.0) * (self.modulus / 2)
 
-    def between(self, Cv: Symmetric, start: Symmetric, middle: Symmetric, dt: Scalar) -> Flow:
-        """A step with the viscosity of its middle, for a known path of C. It is of second order in dt."""
-        first = self.rate(Cv, start, NUMPY)[0] * dt + 1e-300
-        halfway = relax(Cv, start, 0.5 * first, NUMPY).mixed(middle)
-        size = np.cbrt(sym.determinant(halfway))
-        rate, elasticity = self.rate([x / size for x in halfway], middle, NUMPY)
-        # A higher rate lowers the strain that drives it. Without this damping a stiff branch would oscillate.
-        x = first * (rate * size * dt / first) ** (1 / (1 + elasticity * first / (2 + first)))
-        return relax(Cv, start, x, NUMPY)
+    def dissipated(self, start: State, middle: State, end: State, fn: Functions) -> Scalar:
+        """The work on the branch, by Simpson's rule, less what it stores.
+
+        mu/2 int (Cv^-1 - (C : Cv^-1) C^-1 / 3) : dC  -  mu/2 [C : Cv^-1]
+        """
+        strains = [sym.unimodular(state["C"]) for state in (start, middle, end)]
+        inverses = [sym.cofactor(sym.unimodular(state["Cv"])) for state in (start, middle, end)]
+        traces = [sym.inner(C, inverse) for C, inverse in zip(strains, inverses, strict=True)]
+        work = 0.0
+        for C, inverse, trace, weights in zip(strains, inverses, traces, _SIMPSON, strict=True):
+            change = sym.combination(weights, strains)
+            work = work + sym.inner(inverse, change) - trace / 3.0 * sym.inner(sym.cofactor(C), change)
+        return (work - (traces[2] - traces[0])) * (self.modulus / 2)
+
+    @classmethod
+    def admissible(cls, elements: Sequence[Self]) -> bool:
+        return super().admissible(elements) and all(branch.time > 0 for branch in elements)
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        return (self.time,)
+
+
+def _relaxed(Cv: Symmetric, C: Symmetric, x: Scalar, fn: Functions) -> State:
+    """The step of reduced time x from Cv and C: the ``known`` part of Z, and the ``weight`` w of the last C."""
+    kept = fn.exp(-x)
+    is_long = fn.step(x - _SHORT_STEP)
+    is_short = 1.0 - is_long
+    # Both are evaluated, so each gets an x at which it is finite.
+    formula = 1.0 - (1.0 - kept) / (x + is_short)
+    short_x = x * is_short
+    series = short_x * (0.5 - short_x / 6.0)
+    weight = is_long * formula + series
+    return {"known": sym.combination([kept, 1.0 - kept - weight], [Cv, C]), "weight": weight}
+
+
+def _finished(step: State, C: Symmetric) -> list[Scalar]:
+    """Z, for the C at the end of the step."""
+    return [c * step["weight"] + known for known, c in zip(step["known"], C, strict=True)]
+
+
+def _is_zero(parameter: Scalar) -> bool:
+    """Whether a term can be left out. A Constant's value may change, so it never is."""
+    return isinstance(parameter, int | float | np.ndarray) and not np.any(parameter)

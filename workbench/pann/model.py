@@ -1,7 +1,7 @@
 """A trained network as a material."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from workbench.materials.material import Material
 from workbench.materials.memory import Memory
 from workbench.pann.coverage import Coverage
 from workbench.pann.network import Network
+from workbench.pann.padding import common_network, moved_into
 
 # A band is this many RMS deviations of the samples from the model, joined with a share of the value for what no
 # sample can see. benchmarks/calibration.py measures how often it holds the truth.
@@ -48,10 +49,28 @@ class Model(ReadOnly, Material):
 
     @cached_property
     def coefficients(self) -> Floats:
-        return np.r_[self.weights, self.growth, self.network.normalisation(NUMPY, self.weights.tolist())]
+        """The weights, the growth factor, the constants that free the rest of energy and stress, and the knots."""
+        normalisation = self.network.normalisation(NUMPY, self.weights.tolist())
+        return np.r_[self.weights, self.growth, normalisation, [term.knot for term in self.network.terms]]
+
+    @property
+    def formula(self) -> Hashable:
+        return self.network.with_knots([0.0] * len(self.network.terms)), self.incompressible
+
+    def padded(self) -> "Model":
+        """The same model and samples, all in one network, with a weight of zero for what each does not use."""
+        network = common_network([model.network for model in (self, *self.samples)], self.incompressible)
+
+        def moved(model: Model) -> Model:
+            own_network, weights = moved_into(network, model.network, model.weights)
+            return replace(model, network=own_network, weights=weights)
+
+        return replace(moved(self), samples=tuple(map(moved, self.samples)))
 
     def _potential(self, values: Sequence[Scalar], fn: Functions, coefficients: Sequence[Scalar]) -> Scalar:
-        return self.network.energy(values, fn, coefficients)
+        knots = coefficients[len(coefficients) - len(self.network.terms) :]
+        network = self.network if all(isinstance(x, float) for x in knots) else self.network.with_knots(knots)
+        return network.energy(values, fn, coefficients)
 
     def covers(self, F: ArrayLike, fibres: ArrayLike | None = None) -> Mask:
         """Whether each F (n, 3, 3) lies in the range of deformation of the data, (n,)."""

@@ -1,7 +1,7 @@
 """model.json, written and read."""
 
 import json
-from dataclasses import asdict, astuple, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +9,7 @@ import numpy as np
 
 from workbench.errors import InputError
 from workbench.io.storage import check_version, write_text
-from workbench.materials.memory import Memory
-from workbench.materials.softening import Softening
-from workbench.materials.viscous import Branch
+from workbench.materials.memory import MECHANISMS, Memory
 from workbench.pann.coverage import Coverage
 from workbench.pann.inputs import INPUTS, needs_fibres
 from workbench.pann.model import Model
@@ -49,8 +47,7 @@ def _own_numbers(model: Model) -> dict[str, Any]:
         "linear": weights[layout.linear].tolist(),
         "terms": [term._asdict() | {"weight": x} for term, x in zip(network.terms, factors, strict=True)],
         "growth": model.growth,
-        "softening": [asdict(term) for term in model.memory.softening],
-        "branches": [asdict(branch) for branch in model.memory.branches],
+        **{kind.stored_as: [asdict(element) for element in model.memory.of_kind(kind)] for kind in MECHANISMS},
     }
 
 
@@ -105,18 +102,16 @@ def _model(content: dict[str, Any]) -> Model:
     coverage = Coverage(limits, content["coverage_regions"])
     model = Model(network, weights, growth, incompressible, coverage, angle, _memory(content))
     if not layout.outer.size or model.behaviour != content.get("behaviour", "elastic"):
-        raise ValueError("it has no energy, or its behaviour is not that of its softening and branches")
+        raise ValueError("it has no energy, or its behaviour is not that of its memory")
     model.covers(np.eye(3)[None])  # raises on a coverage with other measures than this model's
     return model
 
 
 def _memory(content: dict[str, Any]) -> Memory:
-    softening = tuple(Softening(**term) for term in content.get("softening", ()))
-    branches = tuple(Branch(**branch) for branch in content.get("branches", ()))
-    numbers = [
-        x for part in (*map(astuple, softening), *map(astuple, branches)) for x in part if x not in ("peak", "rest")
-    ]
-    positive = [*(term.energy for term in softening), *(b.time for b in branches), 1 - sum(t.share for t in softening)]
-    if not all(0 <= x < np.inf for x in numbers) or min(positive) <= 0:
-        raise ValueError("a number of its memory is out of range, so the material could make energy")
-    return Memory(softening, branches)
+    groups = []
+    for kind in MECHANISMS:
+        elements = [kind(**entry) for entry in content.get(kind.stored_as, ())]
+        if not kind.admissible(elements):
+            raise ValueError("a number of its memory is out of range, so the material could make energy")
+        groups.append(elements)
+    return Memory(*groups)

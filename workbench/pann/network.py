@@ -1,7 +1,7 @@
 """The energy of the physics-augmented neural network, written once for every kind of scalar."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -80,6 +80,11 @@ class Network:
             bounded[biases] = False
         bounded[self.layout.layers[0][0][:, signed]] = False
         return bounded
+
+    def with_knots(self, knots: Sequence[Scalar]) -> "Network":
+        """With these knots in its terms, which may be scalars of any kind."""
+        pairs = zip(self.terms, knots, strict=True)
+        return replace(self, terms=tuple(term._replace(knot=knot) for term, knot in pairs))
 
     def units(self, values: Sequence[Scalar], fn: Functions, weights: Sequence[Scalar]) -> list[Scalar]:
         """The last neurons, the linear inputs and the terms, of (I1, I2, J) or (I1, I2, J, I4, I5)."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.arrays import Floats
-from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY
 from workbench.materials.memory import Memory
 from workbench.simulation.body import Points, States
@@ -32,23 +31,6 @@ def extrapolated(whole: States, halves: States) -> States:
 
 
 def dissipated(memory: Memory, start: Floats, middle: Floats, end: Floats) -> Floats:
-    """The energy (...) in MPa that a step loses, from the states (..., size) at its start, middle and end.
-
-    Softening has lost phi(Wmax) in all. A branch loses the work on it, by Simpson's rule, less what it stores:
-
-        mu/2 int (Cv^-1 - (C : Cv^-1) C^-1 / 3) : dC  -  mu/2 [C : Cv^-1]
-    """
-    largest, tensors = zip(*(memory.unpack(list(np.moveaxis(x, -1, 0))) for x in (start, middle, end)), strict=True)
-    lost = np.zeros(start.shape[:-1])
-    for term in memory.softening:
-        lost += term.potential(0.0, largest[2], NUMPY) - term.potential(0.0, largest[0], NUMPY)
-    for k, branch in enumerate(memory.branches, 1):
-        C, Cv = (np.array([sym.unimodular(it[j]) for it in tensors]) for j in (0, k))
-        # dC along the parabola through the three, times Simpson's weights.
-        changes = np.tensordot(np.array([[-3, 4, -1], [-4, 0, 4], [1, -4, 3]]) / 6, C, axes=1)
-        for now, viscous, change, sign in zip(C, Cv, changes, (1, 0, -1), strict=True):
-            inverse = sym.cofactor(viscous)
-            trace = sym.inner(now, inverse)
-            work = sym.inner(inverse, change) - trace / 3 * sym.inner(sym.cofactor(now), change)
-            lost += branch.modulus / 2 * (work + sign * trace)
-    return lost
+    """The energy (...) in MPa that a step loses, from the states (..., size) at its start, middle and end."""
+    first, half, last = (list(np.moveaxis(x, -1, 0)) for x in (start, middle, end))
+    return np.zeros(start.shape[:-1]) + memory.dissipated(first, half, last, NUMPY)

@@ -1,0 +1,109 @@
+"""The one protocol for a mechanism of memory: its parameters, its named state, and its update.
+
+A material is an equilibrium energy psi(F) with any number of mechanisms in parallel. They see the same strain and do
+not act on each other. Each may take a share ``loss`` of the distortional stress away, and may add a stress of its own:
+
+    P = dpsi/dF  -  sum loss dW/dF  +  sum S : dC/dF / 2,        C = J^(-2/3) F^T F,    W = psi(J^(-1/3) F)
+
+A step in time has two halves. ``begin`` does all that can be done before the strain at its end is known, once for each
+step. ``update`` finishes it for a trial strain, once for each of Newton's iterations, and is what gets differentiated.
+
+Both use only arithmetic and the functions ``fn``. The same lines therefore run on NumPy arrays, on UFL expressions and
+on the symbols of the Fortran export, and no mechanism derives a tangent. docs/architecture.md has a recipe for a new one.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from math import inf
+from typing import ClassVar, NamedTuple, Self
+
+from workbench.materials.functions import Functions, Scalar
+from workbench.materials.symmetric import Symmetric
+
+# Values by name. Each is a scalar, or a symmetric tensor as a list of its components.
+type State = Mapping[str, Scalar | Symmetric]
+
+
+class Variable(NamedTuple):
+    """An internal variable. A fresh material has 0 in a scalar, and the identity in a tensor."""
+
+    name: str
+    meaning: str  # for the header of an exported file
+    tensor: bool = False
+    shared: bool = False  # it depends on no parameter, so all mechanisms that name it keep one copy
+
+
+class Strain(NamedTuple):
+    """What a mechanism sees of the deformation at the end of a step."""
+
+    C: Symmetric  # J^(-2/3) F^T F
+    J: Scalar
+    W: Scalar  # MPa. It is only computed if a mechanism ``softens``.
+
+
+class Update(NamedTuple):
+    """The end of a step."""
+
+    state: State
+    loss: Scalar = 0.0  # the share of dW/dF that is not carried
+    stress: Symmetric | None = None  # S, the stress that does work on C / 2, in MPa
+
+
+@dataclass(frozen=True)
+class Mechanism(ABC):
+    """One rheological element. Its fields are its parameters, and model.json stores them by name.
+
+    A field that holds text chooses a formula. Any other may be a scalar of any kind: a dolfinx Constant, or an array
+    that stands for many elements at once.
+    """
+
+    behaviour: ClassVar[str]  # its word in material.behaviour
+    stored_as: ClassVar[str]  # the key of its list in model.json
+    variables: ClassVar[tuple[Variable, ...]]
+    softens: ClassVar[bool] = False  # it reads W, and has a loss
+    rate_dependent: ClassVar[bool] = False
+    resolution: ClassVar[float] = inf  # the largest change of F in a step, for one whose error no halving shows
+
+    def begin(self, state: State, dt: Scalar, fn: Functions, middle: Symmetric | None = None) -> State:
+        """All that is known of a step of dt seconds from ``state`` before its last strain.
+
+        ``middle`` is C halfway through the step, where the path is known or foreseen. It may raise the accuracy.
+        """
+        return state
+
+    @abstractmethod
+    def update(self, step: State, strain: Strain, fn: Functions) -> Update:
+        """Finish the ``step`` that ``begin`` returned, at this strain."""
+
+    @abstractmethod
+    def stored_energy(self, state: State, strain: Strain, fn: Functions) -> Scalar:
+        """What it adds to the free energy psi, in MPa, with the state that ``update`` gave for this strain."""
+
+    @abstractmethod
+    def dissipated(self, start: State, middle: State, end: State, fn: Functions) -> Scalar:
+        """The energy in MPa that a step loses, from the states at its start, its middle and its end."""
+
+    @classmethod
+    def admissible(cls, elements: Sequence[Self]) -> bool:
+        """Whether these elements together can never make energy. Here: no parameter is negative or infinite."""
+        return all(0 <= value < inf for element in elements for value in element.parameters.values())
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The times in s over which it relaxes."""
+        return ()
+
+    @property
+    def parameters(self) -> dict[str, Scalar]:
+        """The fields that hold numbers."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if not isinstance(value, str)}
+
+    @property
+    def formula(self) -> Self:
+        """With every parameter at zero, so that elements which differ only in their numbers compare equal."""
+        return self.with_parameters([0.0] * len(self.parameters))
+
+    def with_parameters(self, values: Sequence[Scalar]) -> Self:
+        return replace(self, **dict(zip(self.parameters, values, strict=True)))
