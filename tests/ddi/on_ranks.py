@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from workbench.ddi import factors
+from workbench.ddi import factors, saddle
 from workbench.ddi.identification import identify
-from workbench.ddi.partition import partition
 from workbench.ddi.settings import IdentificationSettings
 from workbench.materials.settings import MaterialSettings
 from workbench.measurement.measurement import load_measurements
@@ -20,8 +19,20 @@ variants = {"isotropic": {}, "updated": constant, "adapted": constant | {"formul
 material = MaterialSettings(behaviour="auto")
 if tests[0].dimension == 3:
     variants, factors._MULTIGRID_FROM = {"isotropic": {}}, int(sys.argv[2])
-with partition(tests, world) as pieces:
-    results = {"points": world.allgather(sum(piece.cells.stop - piece.cells.start for piece in pieces))}
+results, solve = {}, saddle.SaddleSystem.solve
+
+
+def observed_solve(system, *arguments):
+    """Notes the cells and the rows of the saddle matrix that each rank really works on."""
+    if system.comm.size > 1:
+        results["points"] = world.allgather(sum(len(snapshot.states.weights) for snapshot in system.snapshots))
+        results["rows"] = world.allgather(system.matrix.getLocalSize()[0])
+    else:
+        results["all rows"] = system.matrix.getSize()[0]
+    return solve(system, *arguments)
+
+
+saddle.SaddleSystem.solve = observed_solve
 for label, comm in (("parallel", world), ("serial", MPI.COMM_SELF)):
     for name, options in variants.items():
         if comm is world or world.rank == 0:

@@ -6,7 +6,7 @@ from manufactured import CYCLE, FILLED, MEMORY, block, cycled, error, loaded
 from mpi4py import MPI
 from specimens import plate, pull, strip_mesh
 
-from workbench.ddi.histories import needs_histories
+from workbench.ddi.histories import fading_integrals, needs_histories
 from workbench.ddi.identification import identify
 from workbench.ddi.settings import IdentificationSettings
 from workbench.errors import InputError
@@ -74,6 +74,13 @@ def test_auto_looks_for_histories_only_where_the_loading_has_one():
     assert needs_histories([cycled(frames=[0, 1, 2, 2, 2])], "auto")
     assert needs_histories([replace(cycled(frames=[0, 2, 1]), times=None)], "auto")
     assert not needs_histories([cycled()], "elastic")
+
+
+def test_the_recent_strain_of_a_ramp_and_a_hold_is_that_of_the_closed_form():
+    times, tau = np.array([0.5, 2.0, 3.0, 7.0]), np.array([0.7, 20.0])
+    ramp = np.minimum(times, 2.0)[:, None]
+    expected = 0.1 * tau * (1 - np.exp(-ramp / tau)) * np.exp((ramp - times[:, None]) / tau)
+    np.testing.assert_allclose(fading_integrals(0.1 * ramp[:, 0], times, tau), expected)
 
 
 def test_constant_states_refuse_a_memory():

@@ -9,6 +9,7 @@ from manufactured import MEMORY, block, cycled, loaded
 from mpi4py import MPI
 from specimens import LENGTH, NEO_HOOKE, THICKNESS, WIDTH, plate, plate_mesh, pull, strip_mesh
 
+from workbench.cautions import Kind
 from workbench.ddi.equilibrium import with_uniform_traction
 from workbench.ddi.formulation import estimate_pseudo_stiffness
 from workbench.ddi.identification import identify
@@ -73,7 +74,7 @@ def test_a_specimen_that_nothing_holds():
 def test_forces_that_do_not_balance_get_a_warning():
     test = plate()
     lopsided = replace(test, boundary=replace(test.boundary, sums=test.boundary.sums * [1.0, 1.2]))
-    assert "do not balance" in run(lopsided).warnings[0]
+    assert [warning.kind for warning in run(lopsided).warnings] == [Kind.UNBALANCED_FORCES]
     assert run(test).warnings == ()
 
 
@@ -182,7 +183,11 @@ def assert_ranks_agree(folder, test, ranks, *arguments):
     command = [mpirun if mpirun.exists() else "mpirun", "-n", str(ranks), sys.executable, "-m", "mpi4py"]
     subprocess.run([*command, Path(__file__).with_name("on_ranks.py"), folder, *arguments], check=True, timeout=300)
     results = np.load(folder / "results.npz")
+    assert results["points"].sum() == test.frames * len(test.triangles)
     assert np.ptp(results["points"]) <= 1
+    assert results["rows"].sum() == results["all rows"]
+    # A rank that shares two snapshots owns rows of both, so rows are less even than cells.
+    assert results["rows"].min() > 0.5 * results["all rows"] / ranks
     for name in ("isotropic", "updated", "adapted")[: 3 if test.dimension == 2 else 1]:
         np.testing.assert_allclose(results[f"{name} parallel"], results[f"{name} serial"], atol=1e-6)
 

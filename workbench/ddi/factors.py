@@ -7,7 +7,7 @@ from mpi4py import MPI  # noqa: F401  (a binary PETSc finds its MPI library only
 from petsc4py import PETSc
 from scipy import sparse
 
-from workbench.arrays import Floats
+from workbench.arrays import Floats, Integers
 from workbench.errors import SolverError
 from workbench.parallel import Communicator
 
@@ -17,6 +17,8 @@ _MUMPS_FROM = 60_000
 # A volume's factor grows as n^(4/3) and its cost as n^2. Tuned on a block with voids.
 _MULTIGRID_FROM = 40_000
 _ORDERING, _MINIMUM_FILL = 7, 2  # MUMPS's ICNTL(7). Its default, METIS, takes as long as the factorisation.
+_LOST_DIGITS = 1e-3  # a factor that returns a vector of size 1 with this error is that of a singular matrix
+_SINGULAR = "A snapshot's pseudo stiffness is singular: the mesh has a part that hangs on one node."
 
 
 def to_petsc(rows: sparse.csr_array, comm: Communicator, own_columns: int | None = None) -> Any:
@@ -31,47 +33,101 @@ def to_petsc(rows: sparse.csr_array, comm: Communicator, own_columns: int | None
     return matrix
 
 
-def invert(rows: sparse.csr_array, motions: Floats, team: Communicator, iterated: bool) -> "Cholesky | Multigrid":
-    """For a stiffness matrix with these rigid ``motions`` (rows, 3 or 6). ``iterated``: for many runs of MINRES."""
-    size, volume = rows.shape[1], motions.shape[1] == 6
-    if volume and size > _MULTIGRID_FROM:
-        return Multigrid(rows, motions, team)
-    return Cholesky(rows, team, dense_kernels=volume or (size > _MUMPS_FROM and not iterated))
+def invert(
+    rows: sparse.csr_array, rigid_modes: Floats, slots: Integers, team: Communicator, iterated: bool
+) -> "Mumps | NodeCholesky | Multigrid":
+    """For a snapshot's K, of which this rank holds ``rows``. ``iterated``: for many runs of MINRES.
+
+    ``rigid_modes`` (rows, 3 or 6) and ``slots`` are those of ``Equations``. Each of the three results has ``solve``,
+    which is exact, and ``apply``, which preconditions. What they return is valid until the next call.
+    """
+    size = rows.shape[1]
+    dimension = 3 if rigid_modes.shape[1] == 6 else 2
+    if dimension == 3 and size > _MULTIGRID_FROM:
+        return Multigrid(rows, rigid_modes, team)
+    dense_kernels_pay = dimension == 3 or (size > _MUMPS_FROM and not iterated)
+    if team.size > 1 or (dense_kernels_pay and PETSc.Sys.hasExternalPackage("mumps")):
+        return Mumps(rows, team)
+    return NodeCholesky(rows, slots, dimension)
 
 
-class Cholesky:
-    """The factor of a positive definite matrix whose rows a team of ranks holds, already in a good order."""
+class _Cholesky:
+    """The factor of a positive definite matrix, in which the caller's unknowns have these ``places``."""
 
-    def __init__(self, rows: sparse.csr_array, team: Communicator, dense_kernels: bool) -> None:
-        matrix = to_petsc(rows, team, rows.shape[0])
+    def __init__(self, matrix: Any, places: Integers | slice) -> None:
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._factor = PETSc.PC().create(team)
+        self._places = places
+        self._factor = PETSc.PC().create(matrix.getComm())
         self._factor.setOperators(matrix)
         self._factor.setType("cholesky")
-        if team.size > 1:
-            self._factor.setFactorSolverType("mumps")
-        elif dense_kernels and PETSc.Sys.hasExternalPackage("mumps"):
-            self._factor.setFactorSolverType("mumps")
-            self._factor.setFactorSetUpSolverType()
-            self._factor.getFactorMatrix().setMumpsIcntl(_ORDERING, _MINIMUM_FILL)
-        else:
-            self._factor.setFactorOrdering("natural")
+        self._configure()
         self._factor.setUp()
         if self._factor.getFailedReason():
-            raise SolverError("A snapshot's pseudo stiffness is singular: the mesh has a part that hangs on one node.")
+            raise SolverError(_SINGULAR)
         self._in, self._out = matrix.createVecs()
         matrix.destroy()
 
+    def _configure(self) -> None:
+        raise NotImplementedError
+
     def solve(self, right_side: Floats) -> Floats:
-        self._in.array[:] = right_side
+        self._in.array[self._places] = right_side
         self._factor.apply(self._in, self._out)
-        return self._out.array_r
+        return self._out.array_r[self._places]
 
     apply = solve
 
     def destroy(self) -> None:
         for item in (self._factor, self._in, self._out):
             item.destroy()
+
+
+class Mumps(_Cholesky):
+    """For a large matrix, or one whose rows a team of ranks holds."""
+
+    def __init__(self, rows: sparse.csr_array, team: Communicator) -> None:
+        self._serial = team.size == 1
+        super().__init__(to_petsc(rows, team, rows.shape[0]), slice(None))
+
+    def _configure(self) -> None:
+        self._factor.setFactorSolverType("mumps")
+        if self._serial:
+            self._factor.setFactorSetUpSolverType()
+            self._factor.getFactorMatrix().setMumpsIcntl(_ORDERING, _MINIMUM_FILL)
+
+
+class NodeCholesky(_Cholesky):
+    """PETSc's own factor on one rank, for a matrix that is in a good order already.
+
+    In blocks of a node's d unknowns it factors three times as fast as entry by entry, and solves twice as fast. So each
+    unknown goes to its slot, and the slots that are left, as at a node with an unknown force, get 1 on the diagonal.
+    """
+
+    def __init__(self, matrix: sparse.csr_array, slots: Integers, dimension: int) -> None:
+        size = dimension * (int(slots[-1]) // dimension + 1)
+        empty = np.ones(size, bool)
+        empty[slots] = False
+        row_lengths = np.zeros(size, np.int32)
+        row_lengths[slots] = np.diff(matrix.indptr)
+        row_starts = np.r_[np.int32(0), np.cumsum(row_lengths, dtype=np.int32)]
+        in_slots = sparse.csr_array((matrix.data, slots[matrix.indices], row_starts), shape=(size, size))
+        blocks = (in_slots + sparse.diags_array(empty, dtype=float)).tobsr((dimension, dimension))
+        blocks.sort_indices()
+        block_starts = blocks.indptr.astype(PETSc.IntType)
+        block_columns = blocks.indices.astype(PETSc.IntType)
+        symmetric: Any = PETSc.Mat().create(PETSc.COMM_SELF)
+        symmetric.setSizes(size, bsize=dimension)
+        symmetric.setType("sbaij")
+        symmetric.setPreallocationCSR((block_starts, block_columns, blocks.data.ravel()))
+        super().__init__(symmetric, slots)
+
+        # PETSc's block factor does not report a zero pivot, so it has to return a known solution.
+        known = np.cos(np.arange(matrix.shape[0]))
+        if not np.allclose(self.solve(matrix @ known), known, rtol=0, atol=_LOST_DIGITS):
+            raise SolverError(_SINGULAR)
+
+    def _configure(self) -> None:
+        self._factor.setFactorOrdering("natural")
 
 
 class Multigrid:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from workbench.arrays import Floats, Integers, ReadOnly
+from workbench.cautions import Caution
 from workbench.materials.database import Database
 from workbench.measurement.measurement import Measurement
 
@@ -28,4 +29,4 @@ class Identification:
     minres_iterations: tuple[int, ...]  # one for each linear solve
     losses: tuple[float, ...]  # N mm, one for each linear solve
     stopped_by: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
