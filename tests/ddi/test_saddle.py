@@ -113,11 +113,13 @@ def test_the_identification_is_one_petsc_matrix_solved_by_minres(monkeypatch, op
     assert (method, kind) == ("minres", "nest")
     assert iterations > 1
 
-    # The matrix is the whole saddle system: symmetric, with a negative eigenvalue for each material coefficient.
+    # The matrix is the whole saddle system: symmetric, with no positive eigenvalue for a material coefficient.
     np.testing.assert_allclose(matrix, np.transpose(matrix), atol=1e-10)
     terms = {None: 6, "affine": 12, "constant": 3}[settings.state_model]
     coefficients = terms * result.states
-    assert (np.linalg.eigvalsh(matrix) < 0).sum() == coefficients
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    assert (eigenvalues < 1e-10).sum() == coefficients
+    assert (eigenvalues < -1e-10).sum() > 0.8 * coefficients  # a state of a few points leaves some slopes open
     assert len(solution) - coefficients >= 0.7 * TEST.displacements.size
     if settings.state_model == "constant":  # and what MINRES found is the database
         found = from_mandel(solution[-coefficients:].reshape(-1, 3))
