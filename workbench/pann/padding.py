@@ -13,23 +13,15 @@ import numpy as np
 from workbench.arrays import Floats
 from workbench.pann.inputs import input_names
 from workbench.pann.network import Network, Term
+from workbench.pann.terms import power_terms, spline_knots
 
 _USUAL_NEURONS = 6
 
 
 def usual_network(incompressible: bool, families: int) -> Network:
     """All that default training chooses from. Its knots and weights are still open."""
-    from workbench.pann.inference import dictionary as d  # ALIAS: the table belongs below the model
-
-    table = dict(d._RUBBER)
-    table |= {} if incompressible else d._COMPRESSIBLE | d._VOLUME | (d._COMPRESSIBLE_FIBRE if families else {})
-    table |= d._FIBRE if families else {}
-    terms = [Term(name) for name, (spread, _) in table.items() if spread]
-    terms += [Term(name, power) for name, (_, powers) in table.items() for power in powers]
-    terms += [Term(name, 2) for name in ("I4", "I4/J^(2/3)") if name in table]
-    for name, knots in d._KNOTS.items():
-        seen = "I1^(3/4)/J^(1/2)" if name == "sqrt(I1)" and not incompressible else name
-        terms += [Term(seen, 2)] * len(knots) * (name in table)
+    terms = [term._replace(knot=0.0) for term in power_terms(incompressible, families)]
+    terms += [Term(name, 2) for name, knots in spline_knots(incompressible, families).items() for _ in knots]
     names = input_names("rich", incompressible, families > 0)
     terms += [Term(name) for name in names if Term(name) not in terms]
     return Network(names, (_USUAL_NEURONS,), False, families, tuple(terms))

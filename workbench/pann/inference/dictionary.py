@@ -19,57 +19,10 @@ from workbench.materials.memory import Memory
 from workbench.pann import inputs
 from workbench.pann.model import Model
 from workbench.pann.network import Network, Term, growth_term
+from workbench.pann.terms import SPLINE_SCALE, is_volumetric, power_terms, spline_knots
 
-# The expected share of each input, and of its powers. Chosen on the materials of benchmarks/calibration.py.
-_RUBBER = {
-    "I1": (1.0, {2: 0.5, 3: 0.4, 5: 0.2, 8: 0.1}),
-    "sqrt(I1)": (0.7, {2: 0.3}),
-    "tr(U)": (0.3, {}),
-    "tr(U^3)": (0.1, {}),
-    "tr(U^4)": (0.05, {}),
-    "I2": (0.5, {2: 0.02}),
-    "sqrt(I2)": (0.4, {}),
-    "tr(cof(U))": (0.4, {}),
-    "tr(cof(U)^3)": (0.03, {}),
-}
-_COMPRESSIBLE = {
-    "I1/J^(2/3)": (1.0, {2: 0.5, 3: 0.4, 5: 0.2}),
-    "I1^(3/4)/J^(1/2)": (0.7, {2: 0.3}),
-    "tr(U)^(3/2)/J^(1/2)": (0.3, {}),
-    "I2^(3/2)/J^2": (0.3, {2: 0.02}),
-    "tr(cof(U))^3/J^2": (0.1, {}),
-    "I2/J": (0.3, {}),
-}
-_VOLUME = {
-    "I3": (1.0, {}),
-    "-ln(J)": (1.0, {}),
-    "J*ln(J)": (0.3, {}),
-    "1/J": (0.2, {}),
-    "1/J^3": (0.1, {}),
-    "J^4": (0.1, {}),
-    "J": (0.0, {3: 0.05}),
-    "1-J": (0.0, {3: 0.05}),
-}
-_FIBRE = {
-    "I4": (1.0, {2: 2.0, 3: 0.5, 4: 1.0, 6: 0.5}),
-    "I5": (1.0, {2: 0.1}),
-    "I1-I4": (0.3, {2: 0.1}),
-    "I2-I5": (0.3, {}),
-    "sqrt(I4)": (0.3, {2: 0.5}),
-    "sqrt(I5)": (0.2, {}),
-    "sqrt(I1-I4)": (0.2, {}),
-}
-_COMPRESSIBLE_FIBRE = {
-    "I4/J^(2/3)": (0.5, {2: 2.0, 3: 0.5, 4: 1.0, 6: 0.5}),
-    "(I1-I4)/J^(2/3)": (0.5, {2: 0.3}),
-    "I5^(3/2)/J^2": (0.5, {2: 0.1}),
-}
-# Bends at these shares of an input's range in the data learn what no power can. The last ones are not seen by the
-# data, and only widen the samples.
-_KNOTS = {"sqrt(I1)": (0.05, 0.15, 0.3, 0.5, 0.75, 1.0), "sqrt(I2)": (0.3, 1.0), "sqrt(I4)": (0.2, 0.5, 1.0)}
 _SAME = {"<I4-1>^2": Term("I4", 2), "<I4/J^(2/3)-1>^2": Term("I4/J^(2/3)", 2)}
-_COUPLED = 0.15  # on the functions of a rubber in a compressible material, where they couple shape and volume
-_BEND, _NEURON = 0.015, 0.015
+_NEURON = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +40,9 @@ class Dictionary:
         linear = [_SAME.get(name, Term(name)) for name in network.inputs]
         carried = dict(zip(linear, model.weights[layout.linear], strict=False))
         carried |= dict(zip(network.terms, model.weights[layout.terms], strict=True))
-        spreads |= {term: _BEND for term, x in carried.items() if x and term not in spreads and term.input != "-2J"}
+        spreads |= {
+            term: SPLINE_SCALE for term, x in carried.items() if x and term not in spreads and term.input != "-2J"
+        }
         weights = np.r_[
             np.delete(model.weights, np.r_[layout.linear, layout.terms]), [carried.get(t, 0) for t in spreads]
         ]
@@ -96,7 +51,7 @@ class Dictionary:
         sizes = stiffness * _sizes(template, F)
         if not model.incompressible:
             # A bulk modulus may be thousands of times the shear modulus.
-            volume = np.r_[np.zeros(len(layout.output), bool), [term.input in _VOLUME for term in spreads]]
+            volume = np.r_[np.zeros(len(layout.output), bool), [is_volumetric(term) for term in spreads]]
             sizes[volume] *= max(3.0, 2 * (bulk or bulk_modulus(model)) / stiffness)
         return cls(template, sizes, np.r_[[_NEURON] * len(layout.output), list(spreads.values())], stiffness)
 
@@ -159,24 +114,15 @@ def at_rest(model: Model) -> Floats:
 
 
 def _terms(model: Model, F: Floats) -> dict[Term, float]:
-    table, fibres = dict(_RUBBER), model.network.families > 0
-    table |= {} if model.incompressible else _COMPRESSIBLE | _VOLUME | (_COMPRESSIBLE_FIBRE if fibres else {})
-    table |= _FIBRE if fibres else {}
-    if not (model.network.linear or model.network.terms):
-        table = {name: entry for name, entry in table.items() if name in model.network.inputs}
-    spreads = {Term(name): spread for name, (spread, _) in table.items() if spread}
-    spreads |= {Term(name, power): spread for name, (_, powers) in table.items() for power, spread in powers.items()}
-    if not model.incompressible:  # these change with the volume, so their squares would have a corner at rest
-        spreads = {term: x for term, x in spreads.items() if term.power != 2 or term.input not in _RUBBER}
-        spreads |= {term: _COUPLED * x for term, x in spreads.items() if term.input in _RUBBER and term != Term("I1")}
-    # With a bend before rest, and I1 - I4 to balance it, fibres carry compression too.
-    spreads |= {Term(name, 2, -0.5): 1.0 for name in ("I4", "I4/J^(2/3)") if name in table and "I1-I4" in table}
+    network = model.network
+    scales = power_terms(model.incompressible, network.families)
+    if not (network.linear or network.terms):
+        return {term: scale for term, scale in scales.items() if term.input in network.inputs and not term.knot}
     values = invariants.values(F, model.fibres)[:5]
-    for name in [name for name in _KNOTS if name in table]:
-        seen = "I1^(3/4)/J^(1/2)" if name == "sqrt(I1)" and not model.incompressible else name
-        reach = float(np.max(inputs.evaluate([seen], values, NUMPY)))
-        spreads |= {Term(seen, 2, share * reach): _BEND for share in _KNOTS[name] if reach > 1e-6}
-    return spreads
+    for name, shares in spline_knots(model.incompressible, network.families).items():
+        reach = float(np.max(inputs.evaluate([name], values, NUMPY)))
+        scales |= {Term(name, 2, share * reach): SPLINE_SCALE for share in shares if reach > 1e-6}
+    return scales
 
 
 def _sizes(model: Model, F: Floats) -> Floats:

@@ -1,0 +1,114 @@
+"""The fixed convex functions that a model has beside its neurons, and how much of each is expected before any data.
+
+A term is a power of one of the network's inputs (``Term``). Its *prior scale* is the share of the stress that it is
+expected to carry in the mode of deformation where it counts most: 1 for neo-Hooke's term I1 - 3, and less for those
+that fewer materials have. The scales were chosen on the materials of benchmarks/calibration.py.
+
+To offer a new input to the fit, enter it in ``inputs.INPUTS`` and give it a row here.
+"""
+
+from workbench.pann.network import Term
+
+# For each input, the prior scale of each of its powers.
+type Table = dict[str, dict[int, float]]
+
+_RUBBER: Table = {
+    "I1": {1: 1.0, 2: 0.5, 3: 0.4, 5: 0.2, 8: 0.1},
+    "sqrt(I1)": {1: 0.7, 2: 0.3},
+    "tr(U)": {1: 0.3},
+    "tr(U^3)": {1: 0.1},
+    "tr(U^4)": {1: 0.05},
+    "I2": {1: 0.5, 2: 0.02},
+    "sqrt(I2)": {1: 0.4},
+    "tr(cof(U))": {1: 0.4},
+    "tr(cof(U)^3)": {1: 0.03},
+}
+_COMPRESSIBLE: Table = {
+    "I1/J^(2/3)": {1: 1.0, 2: 0.5, 3: 0.4, 5: 0.2},
+    "I1^(3/4)/J^(1/2)": {1: 0.7, 2: 0.3},
+    "tr(U)^(3/2)/J^(1/2)": {1: 0.3},
+    "I2^(3/2)/J^2": {1: 0.3, 2: 0.02},
+    "tr(cof(U))^3/J^2": {1: 0.1},
+    "I2/J": {1: 0.3},
+}
+_VOLUME: Table = {
+    "I3": {1: 1.0},
+    "-ln(J)": {1: 1.0},
+    "J*ln(J)": {1: 0.3},
+    "1/J": {1: 0.2},
+    "1/J^3": {1: 0.1},
+    "J^4": {1: 0.1},
+    "J": {3: 0.05},
+    "1-J": {3: 0.05},
+}
+_FIBRE: Table = {
+    "I4": {1: 1.0, 2: 2.0, 3: 0.5, 4: 1.0, 6: 0.5},
+    "I5": {1: 1.0, 2: 0.1},
+    "I1-I4": {1: 0.3, 2: 0.1},
+    "I2-I5": {1: 0.3},
+    "sqrt(I4)": {1: 0.3, 2: 0.5},
+    "sqrt(I5)": {1: 0.2},
+    "sqrt(I1-I4)": {1: 0.2},
+}
+_COMPRESSIBLE_FIBRE: Table = {
+    "I4/J^(2/3)": {1: 0.5, 2: 2.0, 3: 0.5, 4: 1.0, 6: 0.5},
+    "(I1-I4)/J^(2/3)": {1: 0.5, 2: 0.3},
+    "I5^(3/2)/J^2": {1: 0.5, 2: 0.1},
+}
+
+# In a compressible material the functions of a rubber couple shape and volume, and their scales shrink by this factor.
+_COUPLING = 0.15
+# A square of I4 that starts at this knot, before rest, lets fibres carry compression too. I1 - I4 balances it at rest.
+_COMPRESSED_FIBRE_KNOT = -0.5
+_COMPRESSED_FIBRE_SCALE = 1.0
+
+# The knots of quadratic splines, as shares of an input's range in the data. They follow what no power can. The data
+# does not see a knot at 1, which only widens the bands beyond the data.
+_KNOTS_OF_I1 = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
+_KNOTS_OF_I2 = (0.3, 1.0)
+_KNOTS_OF_I4 = (0.2, 0.5, 1.0)
+SPLINE_SCALE = 0.015
+
+
+def power_terms(incompressible: bool, families: int) -> dict[Term, float]:
+    """The terms that are the same for any data, with their prior scales."""
+    scales = _terms_of(_RUBBER) if incompressible else _coupled_rubber() | _terms_of(_COMPRESSIBLE | _VOLUME)
+    if families:
+        scales |= _terms_of(_FIBRE)
+        scales[Term("I4", 2, _COMPRESSED_FIBRE_KNOT)] = _COMPRESSED_FIBRE_SCALE
+    if families and not incompressible:
+        scales |= _terms_of(_COMPRESSIBLE_FIBRE)
+        scales[Term("I4/J^(2/3)", 2, _COMPRESSED_FIBRE_KNOT)] = _COMPRESSED_FIBRE_SCALE
+    return scales
+
+
+def spline_knots(incompressible: bool, families: int) -> dict[str, tuple[float, ...]]:
+    """For each input x with a spline, the knots of its terms max(x - knot, 0)², as shares of the range of x."""
+    knots: dict[str, tuple[float, ...]] = {
+        "sqrt(I1)" if incompressible else "I1^(3/4)/J^(1/2)": _KNOTS_OF_I1,
+        "sqrt(I2)": _KNOTS_OF_I2,
+    }
+    if families:
+        knots["sqrt(I4)"] = _KNOTS_OF_I4
+    return knots
+
+
+def is_volumetric(term: Term) -> bool:
+    """Whether it depends on J alone."""
+    return term.input in _VOLUME
+
+
+def _terms_of(table: Table) -> dict[Term, float]:
+    return {Term(name, power): scale for name, powers in table.items() for power, scale in powers.items()}
+
+
+def _coupled_rubber() -> dict[Term, float]:
+    """A rubber's terms in a compressible material.
+
+    Their inputs fall below their values at rest when the volume shrinks, so a square would make the stiffness jump at
+    rest, and is left out. I1 keeps its scale, since it is the compressible neo-Hookean law.
+    """
+    rubber = _terms_of(_RUBBER)
+    scales = {term: _COUPLING * scale for term, scale in rubber.items() if term.power != 2}
+    scales[Term("I1")] = rubber[Term("I1")]
+    return scales
