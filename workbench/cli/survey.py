@@ -15,6 +15,7 @@ from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.limits import MAX_FRAMES
 from workbench.io.tables import Table, read_table
+from workbench.measurement.out_of_plane import OutOfPlane
 from workbench.measurement.readers.connectivity import corner_rows
 from workbench.measurement.readers.forces import candidates
 from workbench.measurement.readers.frames import Frame, fills_a_volume, read_frame
@@ -29,7 +30,7 @@ TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".dat", ".asc", ".tra", ".raw", ".npy"
 MOST_FILES = 60  # that are opened beside the frames, and families that are tried as frames
 # These let every layout be opened for a look. None of their values reaches a scenario.
 SHEET = MeasurementSettings(frames="*", thickness=1, grid_pitch=1)
-VOLUME = MeasurementSettings(frames="*", out_of_plane="volume")
+VOLUME = MeasurementSettings(frames="*", out_of_plane=OutOfPlane.VOLUME)
 
 _NAMED = {"elements": "elem|connect", "outline": "outline|contour|shape", "nodes": "node|coord|vert"}
 

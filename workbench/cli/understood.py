@@ -10,12 +10,13 @@ from workbench.io.journal import Journal
 from workbench.materials.database import Database
 from workbench.materials.kinematics import determinant, principal
 from workbench.measurement.measurement import KNOWN, UNKNOWN, Measurement
+from workbench.measurement.out_of_plane import OutOfPlane
 
-OUT_OF_PLANE = {
-    "measured": "measured",
-    "incompressible": "from a constant volume",
-    "plane-strain": "constant",
-    "unknown": "not measured (a first guess below)",
+THICKNESS_UNDER_LOAD = {
+    OutOfPlane.MEASURED: "measured",
+    OutOfPlane.INCOMPRESSIBLE: "from a constant volume",
+    OutOfPlane.PLANE_STRAIN: "constant",
+    OutOfPlane.UNKNOWN: "not measured (a first guess below)",
 }
 
 
@@ -54,7 +55,11 @@ def _specimen(test: Measurement) -> list[str]:
     rows = [
         ("Region", f"{region}, {size}"),
         ("Mesh", f"{len(test.points):,} nodes, {len(test.triangles):,} {'triangles' if sheet else 'tetrahedra'}"),
-        *([("Thickness", f"{test.thickness:g} mm, under load {OUT_OF_PLANE[test.out_of_plane]}")] if sheet else []),
+        *(
+            [("Thickness", f"{test.thickness:g} mm, under load {THICKNESS_UNDER_LOAD[test.out_of_plane]}")]
+            if sheet
+            else []
+        ),
         ("Load steps", f"{test.frames}" + ("" if test.load_axis is None else f", along {'xyz'[test.load_axis]}")),
         *(("Force sum", f"{name}, on {nodes.sum():,} nodes") for name, nodes in zip(names, members, strict=True)),
         ("Unknown", f"{(test.boundary.role == UNKNOWN).sum():,} nodal forces"),

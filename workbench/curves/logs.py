@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Kind
 from workbench.curves.columns import find_measure, with_column
 from workbench.curves.modes import stretch_along
 from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS, CurvesSettings
@@ -49,8 +50,10 @@ def log_as_curve(table: Table, settings: CurvesSettings, journal: Journal) -> Ta
             travel[rows], force[rows] = _zeroed(full, travel[rows], force[rows], settings, journal)
             if settings.gauge_length and (slack := _slack(travel[rows], force[rows])) > 0.01 * settings.gauge_length:
                 journal.warn(
+                    Kind.ZERO_OF_FORCE,
                     f"{table.path.name}: the force only sets in after {slack:.3g} mm of travel. If the specimen hung "
-                    "slack until then, its stretches come out too large: remove the rows before that."
+                    "slack until then, its stretches come out too large:",
+                    "remove the rows before that.",
                 )
             if (last := _last_before_break(travel[rows], force[rows])) < len(rows) - 1:
                 journal.note(f"{table.path.name}: the specimen broke after {full.place(rows[last])}, where it was cut.")
@@ -101,8 +104,10 @@ def _zeroed(
         travel, force = travel - travel[0], force - offset
         if abs(offset) > LARGE_TARE * np.abs(force).max():
             journal.warn(
+                Kind.ZERO_OF_FORCE,
                 f"{name}: the first force, {offset:.4g} N, was tared. That is right only if it is the load cell's "
-                "offset. If the specimen carried it, add the travel that it caused, and set tare = false."
+                "offset.",
+                "If the specimen carried it, add the travel that it caused, and set tare = false.",
             )
         elif offset:
             journal.note(f"{name}: the force was tared by {offset:.4g} N, its first value.")

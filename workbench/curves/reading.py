@@ -49,8 +49,7 @@ def read_curves(
 
 def _read_file(settings: CurvesSettings, fibres: bool, journal: Journal) -> list[Curve]:
     table = read_table(settings.file, decimal=settings.decimal, sheet=settings.sheet)
-    journal.notes += table.notes
-    journal.warnings += table.warnings
+    journal.extend(table.notes, table.warnings)
     table = renamed(within_range(table), settings)
     if settings.gauge_length or settings.width:
         table = log_as_curve(table, settings, journal)

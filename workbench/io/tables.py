@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.arrays import Floats, Integers
+from workbench.cautions import Caution
 from workbench.errors import InputError
 from workbench.io.headings import find_heading, first_data_row, is_comment
 from workbench.io.journal import some
@@ -44,7 +45,7 @@ class Table:
     words: dict[int, dict[int, str]] = field(default_factory=dict)  # by column and row: cells that are no number
     decimal: str = ""  # the mark that was given or found, and empty where no number shows one
     notes: tuple[str, ...] = ()  # what had to be guessed, as sentences for the user
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)

@@ -72,7 +72,7 @@ def _sheet(
             stretch = sheet.normal / thickness
         test = replace(test, thickness_stretch=stretch)
         check_thickness(test, journal)
-    elif settings.out_of_plane == "unknown":
+    elif settings.out_of_plane.thickness_is_guessed:
         test = replace(test, thickness_stretch=stretch_from_contraction(test, journal), thickness_at="cells")
     return test
 
@@ -124,7 +124,7 @@ def _loaded(
 def _normal_field(recording: Recording, face: Face, settings: SpecimenSettings) -> Floats | None:
     """What the thickness will come from, at the measured points."""
     tracks = recording.tracks
-    if settings.out_of_plane != "measured":
+    if not settings.out_of_plane.thickness_is_measured:
         return None
     if tracks.thickness is not None and recording.back is None:
         return tracks.thickness

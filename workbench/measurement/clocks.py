@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from workbench.arrays import Floats, Integers
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal, some
 from workbench.measurement.history import Log, landmarks, noise_of
@@ -49,8 +50,7 @@ def synchronise(
         late = log.outside(times[seen]) > 0
         if not offset and 0 < late.mean() < 0.3:  # the log may have stopped while the crosshead went on
             offset = find_offset(log, times[seen[~late]], motion[~late], said := Journal(), expected)
-    journal.notes += said.notes
-    journal.warnings += said.warnings
+    journal.extend(said.notes, said.warnings)
     times = times + offset
     outside, moved = log.outside(times), np.abs(motion) > STILL * np.abs(motion).max()
     # Only on clocks that are known to be right is a frame outside the log not a sign of an offset.
@@ -58,7 +58,14 @@ def synchronise(
         if (late := outside[seen] > 0).any() or outside[-1] > 0:
             lost = np.abs(motion[late] - motion[~late][-1]).max(initial=0) > 0.2 * np.ptp(motion)
             after = some([name for name, side in zip(names, outside, strict=True) if side > 0])
-            (journal.warn if lost else journal.note)(f"Taken after the end of the log, and so left out: {after}.")
+            if lost:
+                journal.warn(
+                    Kind.CLOCKS,
+                    f"Taken after the end of the log, and so left out: {after}.",
+                    "Export the log up to the last frame.",
+                )
+            else:
+                journal.note(f"Taken after the end of the log, and so left out: {after}.")
         times = times[outside <= 0]
         at_rest = np.arange(len(times)) < seen[moved][0]
         log.check_cover(np.where(at_rest, np.maximum(times, log.times[0]), times), names, journal)
@@ -102,8 +109,10 @@ def find_offset(log: Log, times: Floats, motion: Floats, journal: Journal, expec
             return 0.0
         if max(_change(log, times, offset, rival) for rival in rivals) > 0.03:
             journal.warn(
+                Kind.CLOCKS,
                 f"The frames' motion does not follow the log's {match.signal} on the given clocks, and offsets from "
-                f"{rivals[0]:.4g} to {rivals[1]:.4g} s fit it alike. None was applied: set time_offset."
+                f"{rivals[0]:.4g} to {rivals[1]:.4g} s fit it alike. None was applied:",
+                "set time_offset.",
             )
             return 0.0
         journal.note(
@@ -113,9 +122,11 @@ def find_offset(log: Log, times: Floats, motion: Floats, journal: Journal, expec
         return offset
     if expected:
         journal.warn(
-            f"The clocks could not be checked: at no offset does the frames' motion follow the log's "
-            f"{'force' if log.travel is None else 'travel or force'}. If the camera and the log started together, set "
-            "time_offset = 0. Otherwise set it to the time in the log at which the frames' clock shows zero."
+            Kind.CLOCKS,
+            "The clocks could not be checked: at no offset does the frames' motion follow the log's "
+            f"{'force' if log.travel is None else 'travel or force'}.",
+            "If the camera and the log started together, set time_offset = 0. Otherwise set it to the time in the "
+            "log at which the frames' clock shows zero.",
         )
     return 0.0
 
@@ -259,7 +270,9 @@ def rows_by_travel(
         even = np.interp(np.arange(len(rows)), sure, rows[sure])
         rows = np.array([own[np.abs(own - row).argmin()] for own, row in zip(options, even, strict=True)])
         journal.warn(
+            Kind.CLOCKS,
             f"The log has the travel of {some([names[frame] for frame in np.flatnonzero(doubtful)])} more than once, "
-            "with different forces. Frames were taken to come at an even pace there. frame_times would be certain."
+            "with different forces. Frames were taken to come at an even pace there.",
+            "frame_times would be certain.",
         )
     return np.maximum.accumulate(rows)

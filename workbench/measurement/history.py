@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from workbench.arrays import Floats, Integers
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal, some
 
@@ -52,7 +53,9 @@ class Log:
         if len(blind := np.flatnonzero(distance > max(5 * self._step, 0.01 * np.ptp(self.times)))):
             around = some([names[frame] for frame in blind])
             journal.warn(
-                f"The force log has no rows for up to {distance.max():.3g} s around {around}: a line bridges the gap."
+                Kind.CLOCKS,
+                f"The force log has no rows for up to {distance.max():.3g} s around {around}: a line bridges the gap.",
+                "Export the whole log, or leave those frames out.",
             )
 
     def between(self, start: float, end: float) -> "Log":

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Kind, any_of
 from workbench.io.journal import Journal
 from workbench.measurement.tracks import Tracks
 
@@ -96,10 +97,11 @@ def find_planes(tracks: Tracks, journal: Journal) -> Planes:
         turns[index] = _onto_z(normal @ turns[0].T) @ turns[0] if index else _onto_z(normal)
         if warp > 0.02:
             state = f"in frame {tracks.frame_names[index - 1]}" if index else "before loading"
-            if not any("not flat" in warning for warning in journal.warnings):
+            if not any_of(Kind.NOT_FLAT, journal.warnings):
                 journal.warn(
-                    f"The specimen is not flat {state}: it departs from a plane by {100 * warp:.0f} % of its width. "
-                    "The method needs a flat sheet that does not bend or buckle."
+                    Kind.NOT_FLAT,
+                    f"The specimen is not flat {state}: it departs from a plane by {100 * warp:.0f} % of its width.",
+                    "The method needs a flat sheet that does not bend or buckle.",
                 )
     tilt = np.degrees(np.arccos(np.clip(turns[0, 2, 2], -1, 1)))
     if tilt > 0.05:

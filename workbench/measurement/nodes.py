@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from workbench.arrays import Floats, Integers, Mask
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.materials.kinematics import cell_sizes, shape_gradients
@@ -54,8 +55,10 @@ def _volume_on_grid(tracks: Tracks, edge_gap: float | None, axis: int, journal: 
     support = _fill(tracks.name, points, cells, fields, journal)
     if edge_gap is None:
         journal.warn(
+            Kind.OUTLINE,
             "The specimen was taken to end at the outermost points. If they stop short of its faces, as those of "
-            "volume correlation do, the stresses come out too high: give `elements` or `edge_gap`."
+            "volume correlation do, the stresses come out too high:",
+            "give `elements` or `edge_gap`.",
         )
         return NodalFields(points, cells, fields, None, support)
     points, fields = widened(points, cells, fields, edge_gap, np.arange(3) == axis)
@@ -79,8 +82,10 @@ def _warn_of_wild_nodes(points: Floats, displacements: Floats, journal: Journal)
     if (wild := wild_vectors(points, displacements).any(axis=0)).any():
         place = ", ".join(f"{value:.4g}" for value in points[wild.argmax()])
         journal.warn(
+            Kind.LOST_POINTS,
             f"The displacements of {wild.sum():,} nodes jump away from all around them, as at ({place}) mm. The nodes "
-            "of a given mesh are used as they are: if these are wild vectors, mark them as lost."
+            "of a given mesh are used as they are:",
+            "if these are wild vectors, mark them as lost.",
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.materials.kinematics import cell_sizes
@@ -50,8 +51,10 @@ def check_thickness(test: Measurement, journal: Journal) -> None:
     strain, stretch = min(sizes)
     if abs(stretch - 1) > 0.02 + 2.5 * strain:
         journal.warn(
+            Kind.THICKNESS,
             f"At an in-plane strain of only {100 * strain:.1f} % the thickness is {test.thickness * stretch:.4g} mm, "
-            f"but `thickness` is {test.thickness:g} mm. Check both and their units."
+            f"but `thickness` is {test.thickness:g} mm.",
+            "Check both and their units.",
         )
 
 
@@ -68,6 +71,8 @@ def check_loads(test: Measurement, journal: Journal) -> None:
     across = max(np.delete(strains, test.load_axis), key=lambda strain: strain * along)
     if along * across > 0 and abs(across) > max(0.1 * abs(along), 1e-3):
         journal.warn(
+            Kind.UNITS,
             f"The specimen's length changes by {100 * along:+.1f} % and its width by {100 * across:+.1f} %. Unless it "
-            'is auxetic, one displacement has the wrong sign: reverse it, as in columns = {uy = "-V"}.'
+            "is auxetic, one displacement has the wrong sign:",
+            'reverse it, as in columns = {uy = "-V"}.',
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.arrays import Integers
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal, some
 from workbench.io.progress import progress
@@ -70,11 +71,14 @@ def _read(settings: MeasurementSettings) -> Measurement:
     if loading.two_clocks:
         loading = _synchronised(loading, series, choose(loading, Journal()), lambda c: read(*c)[0], settings, journal)
     elif settings.time_offset:
-        journal.warn("time_offset was not used: it needs a log, and frame_times or frame_interval.")
+        journal.warn(
+            Kind.UNUSED_SETTING,
+            "time_offset was not used: it needs a log, and frame_times or frame_interval.",
+            "Give those, or remove it.",
+        )
     chosen = choose(loading, journal)
     tracks, said = read(*chosen)
-    journal.notes += said.notes
-    journal.warnings += said.warnings
+    journal.extend(said.notes, said.warnings)
     back = _same_frames(settings.back_frames, series, settings, journal)
     recording = Recording(
         tracks,
@@ -127,7 +131,7 @@ def _elements(series: Series, settings: MeasurementSettings, journal: Journal) -
 def _warn_of_idle_keys(settings: MeasurementSettings, paths: list[Path], has_nodal: bool, journal: Journal) -> None:
     """A key without effect usually means that the user expects the files to be read in another way."""
     named, files = settings.columns.keys(), [paths[0], *(value for _, value in settings if isinstance(value, Path))]
-    measured = settings.out_of_plane == "measured"
+    measured = settings.out_of_plane.thickness_is_measured
     reasons = {
         "mesh_size": settings.mesh_size and settings.elements and "`elements` gives the mesh",
         "sheet": settings.sheet and not any(map(is_workbook, files)) and "no file is a workbook",
@@ -138,7 +142,9 @@ def _warn_of_idle_keys(settings: MeasurementSettings, paths: list[Path], has_nod
     }
     for key, reason in reasons.items():
         if reason:
-            journal.warn(f"{key} was not used: {reason}.")
+            journal.warn(
+                Kind.UNUSED_SETTING, f"{key} was not used: {reason}.", "Check that this is meant, and remove the key."
+            )
 
 
 def _same_frames(pattern: str | None, series: Series, settings: MeasurementSettings, journal: Journal) -> Series | None:
@@ -170,7 +176,11 @@ def _loading(series: Series, first: Frame, settings: MeasurementSettings, has_no
     source, unit = force_source(first, settings)
     journal.note(f"Force: from the frames themselves, {source}, in {unit or settings.force_unit + ' (not stated)'}.")
     if unit and settings.force_unit != "N" and factor(unit, "force") != factor(settings.force_unit, "force"):
-        journal.warn(f"force_unit is {settings.force_unit}, but the frames state {unit}, which was used.")
+        journal.warn(
+            Kind.UNITS,
+            f"force_unit is {settings.force_unit}, but the frames state {unit}, which was used.",
+            "Remove force_unit, or correct the unit in the file.",
+        )
     return per_frame(settings.frames, {"force": np.array(values)}, frame_times(series, settings))
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from workbench.arrays import Floats, Integers, Mask
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal, some
 from workbench.measurement import preload
@@ -49,7 +50,7 @@ def from_rest(recording: Recording, settings: SpecimenSettings, journal: Journal
     """The load steps, with displacements, forces and times that are zero in the unloaded state at rest."""
     recording = recording.of_frames(np.flatnonzero(tracked_frames(recording.tracks, journal)))
     tracks = recording.tracks
-    if settings.out_of_plane == "volume":
+    if not settings.out_of_plane.is_sheet:
         unloaded = unloaded_frames(tracks.points, tracks.displacements)
     else:
         face = find_planes(tracks, Journal()).flatten(tracks)
@@ -85,8 +86,10 @@ def _check_interval(recording: Recording, motion: Floats, journal: Journal) -> N
         return
     if np.ptp(motion) > 1.1 * (travel := np.ptp(np.interp(times, log.times, log.travel))):
         journal.warn(
+            Kind.CLOCKS,
             f"The measured region changes its length by {np.ptp(motion):.3g} mm while the log's travel changes by "
-            f"{travel:.3g} mm. If that is the crosshead's, frame_interval is too short or a unit of length is wrong."
+            f"{travel:.3g} mm. If that is the crosshead's, frame_interval is too short or a unit of length is wrong.",
+            "Check both.",
         )
 
 
@@ -146,8 +149,10 @@ def _carries_a_preload(recording: Recording, first: int, journal: Journal) -> bo
     force = leading(recording.forces)
     if abs(force[first - 1]) <= 1e-3 * np.ptp(force):
         journal.warn(
+            Kind.ZERO_OF_FORCE,
             f"preload = true, but the force at the reference image is {force[first - 1]:.3g} N, so it was taken as "
-            "unloaded. If the load cell was zeroed under the preload, add the preload to the forces."
+            "unloaded.",
+            "If the load cell was zeroed under the preload, add the preload to the forces.",
         )
         return False
     return True
@@ -167,8 +172,10 @@ def _without_preload(recording: Recording, motion: Floats, settings: SpecimenSet
     )
     if (share := abs(force[0]) / np.abs(force).max()) > 0.35:
         journal.warn(
+            Kind.ZERO_OF_FORCE,
             f"The preload is {100 * share:.0f} % of the largest force, so the unloaded state lies far from what was "
-            "measured, and the stresses at small strains are uncertain. Take the reference image under less load."
+            "measured, and the stresses at small strains are uncertain.",
+            "Take the reference image under less load.",
         )
     moved = replace(
         recording,

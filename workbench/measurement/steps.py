@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from workbench.arrays import Floats, Integers, Mask
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal, some
 from workbench.measurement.history import landmarks, leading, noise_of
@@ -77,7 +78,11 @@ def tracked_frames(tracks: Tracks, journal: Journal) -> Mask:
     tracked = counts >= max(3, FEWEST_POINTS * counts.max())
     if not tracked.all():
         names = some([name for name, good in zip(tracks.frame_names, tracked, strict=True) if not good])
-        journal.warn(f"Left out because more than half of the points are lost: {names}.")
+        journal.warn(
+            Kind.LOST_POINTS,
+            f"Left out because more than half of the points are lost: {names}.",
+            "If the specimen was whole in them, correlate them again.",
+        )
     return tracked
 
 
@@ -122,8 +127,10 @@ def report_tare(forces: dict[str, Floats], frame: str, journal: Journal) -> None
         done = f"{channel} was tared by {values[0]:.4g} N, its value at the undeformed frame {frame}."
         if share > LARGE_TARE or share < -0.1:
             journal.warn(
-                f"{done} That is {100 * abs(share):.0f} % of the load, and right only if it is the load cell's offset. "
-                "If the specimen carried it in that image, the model is wrong: set preload = true."
+                Kind.ZERO_OF_FORCE,
+                f"{done} That is {100 * abs(share):.0f} % of the load, and right only if it is the load cell's "
+                "offset. If the specimen carried it in that image, the model is wrong:",
+                "set preload = true.",
             )
         else:
             journal.note(done + " If the specimen carried it then, set preload = true." * bool(share > LARGE_TARE / 10))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Kind
 from workbench.io.journal import Journal
 from workbench.materials.kinematics import determinant
 from workbench.measurement.measurement import Measurement
@@ -35,20 +36,25 @@ def stretch_from_one_face(test: Measurement, rise: Floats, travel: Floats, journ
         )
         if doubt > 0.005 * test.thickness:
             journal.warn(
-                f"The specimen moves out of its plane, so its thickness is uncertain by about "
-                f"{200 * doubt / test.thickness:.0f} %. Measure both faces (back_frames)."
+                Kind.THICKNESS,
+                "The specimen moves out of its plane, so its thickness is uncertain by about "
+                f"{200 * doubt / test.thickness:.0f} %.",
+                "Measure both faces (back_frames).",
             )
     else:
         journal.note("Thickness: from one face, with both faces taken to thin alike and the mid-plane to stay put.")
         if not explained:
             journal.warn(
-                "The strain is too uniform, or the face too noisy, to tell thinning from a rigid out-of-plane motion. "
-                "If the specimen moved towards or away from the cameras, the thickness is wrong."
+                Kind.THICKNESS,
+                "The strain is too uniform, or the face too noisy, to tell thinning from a rigid out-of-plane "
+                "motion. If the specimen moved towards or away from the cameras, the thickness is wrong.",
+                "Measure both faces (back_frames).",
             )
     if np.sum(seen * strains[..., 0]) > 0:
         journal.warn(
-            "The face rises where the area grows, so z was taken to point into the specimen. "
-            "For an auxetic material, give a thickness column or both faces."
+            Kind.UNITS,
+            "The face rises where the area grows, so z was taken to point into the specimen.",
+            "For an auxetic material, give a thickness column or both faces.",
         )
         seen = -seen
     return 1 + 2 * seen / test.thickness

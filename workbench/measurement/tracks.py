@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.arrays import Floats, Integers, Mask
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.limits import MAX_VALUES, check_count
@@ -110,7 +111,7 @@ def _pass_on(own: Journal, journal: Journal, name: str, first_name: str) -> None
         if note.replace(name, first_name) not in journal.notes:
             journal.note(note)
     for warning in own.warnings:
-        journal.warn(warning)
+        journal.add(warning)
 
 
 def _check_masks(points: Floats, displacements: Floats, zero_is_lost: bool, journal: Journal) -> None:
@@ -126,8 +127,9 @@ def _check_masks(points: Floats, displacements: Floats, zero_is_lost: bool, jour
     loaded = valid[moves.any(axis=1)].any(axis=0)
     if loaded.any() and (share := np.mean(~moves.any(axis=0)[loaded])) > 0.2:
         journal.warn(
-            f"{100 * share:.0f} % of the points have a displacement of exactly zero in every frame, and were used. "
-            "If that marks them as masked, remove their rows or name a column `valid`."
+            Kind.LOST_POINTS,
+            f"{100 * share:.0f} % of the points have a displacement of exactly zero in every frame, and were used.",
+            "If that marks them as masked, remove their rows or name a column `valid`.",
         )
 
 

@@ -7,6 +7,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from workbench.arrays import Floats
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.materials.kinematics import rotation
@@ -40,7 +41,9 @@ def placed(outline: Outline, footprint: Footprint, window: shapely.Polygon, jour
     if not score < 0.7 or _stray_share(moved.polygon, footprint) > min(stray / 4, FEW):
         if stray < FEW:
             journal.warn(
-                f"{100 * stray:.1f} % of the points lie outside the outline and were left out. Check its size."
+                Kind.OUTLINE,
+                f"{100 * stray:.1f} % of the points lie outside the outline and were left out.",
+                "Check its size.",
             )
             return outline
         cause = f"it does not fit the points. It spans {_span(outline.polygon)}, and they {_span(footprint.polygon)}"
@@ -49,8 +52,10 @@ def placed(outline: Outline, footprint: Footprint, window: shapely.Polygon, jour
     angle = np.degrees(np.arctan2(matrix[0, 1], matrix[0, 0])).round(1) + 0.0
     x, y = (-shift @ matrix).round(2) + 0.0
     journal.warn(
+        Kind.OUTLINE,
         f"The outline did not hold the points, so it was {'mirrored, ' * int(np.linalg.det(matrix) < 0)}turned by "
-        f"{angle:z.1f} degrees and moved by ({x:z.2f}, {y:z.2f}) mm to fit them. Look at the picture of the mesh."
+        f"{angle:z.1f} degrees and moved by ({x:z.2f}, {y:z.2f}) mm to fit them.",
+        "Look at the picture of the mesh.",
     )
     return moved
 

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from workbench.arrays import Floats
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal, some
 from workbench.materials.kinematics import triangle_areas
@@ -89,8 +90,10 @@ def _shape(
     journal.note(f"The shape, with {len(shape.interiors)} holes, was found from the points{widened}.")
     if settings.edge_gap is None:
         journal.warn(
+            Kind.OUTLINE,
             "The specimen was taken to end at the outermost points. If they stop short of its edges, as those of DIC "
-            "do, the stresses come out too high: give `outline` or `edge_gap`."
+            "do, the stresses come out too high:",
+            "give `outline` or `edge_gap`.",
         )
     return shape
 
@@ -99,8 +102,10 @@ def _check_holes(outline: Outline, footprint: Footprint, face: Face, journal: Jo
     for ring in without_lost_patches(footprint, face, Journal()).interiors:
         if outline.polygon.contains(void := shapely.Polygon(ring)):
             journal.warn(
+                Kind.OUTLINE,
                 f"The points have a void at x = {void.centroid.x:.4g}, y = {void.centroid.y:.4g} mm that opens like a "
-                "hole, but the outline has material there. If it is a hole, add it to the outline."
+                "hole, but the outline has material there.",
+                "If it is a hole, add it to the outline.",
             )
 
 
@@ -113,4 +118,8 @@ def _check_cover(sheet: NodalFields, tracks: Tracks, journal: Journal) -> None:
         raise InputError(tracks.name, cause, "Check the outline and load_axis. The whole width must be measured")
     if guessed.max() > 0.1:
         names = some([tracks.frame_names[frame] for frame in np.flatnonzero(guessed > 0.1)])
-        journal.warn(f"Up to {100 * guessed.max():.0f} % of the area has no points and was filled in, in {names}.")
+        journal.warn(
+            Kind.LOST_POINTS,
+            f"Up to {100 * guessed.max():.0f} % of the area has no points and was filled in, in {names}.",
+            "Correlate those frames again, or leave them out.",
+        )

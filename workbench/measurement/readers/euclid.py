@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.tables import Table
@@ -24,7 +25,7 @@ def read_euclid(paths: list[Path], settings: MeasurementSettings, journal: Journ
     folders = [path for path in paths if path.is_dir()]
     if not folders:
         raise InputError(settings.frames, "it matches no folder", f"Let it match the folders that hold {NODES}")
-    if settings.thickness is None or settings.out_of_plane in ("measured", "unknown"):
+    if settings.thickness is None or settings.out_of_plane.thickness_is_free:
         raise InputError(settings.frames, "EUCLID's files hold no thickness", 'Set out_of_plane = "plane-strain"')
     unused = ("elements", "nodes", "outline", "edge_gap", "force", "nodal_forces", "back_frames", "edges", "preload")
     for key in (*unused, "frame_times", "frame_interval"):
@@ -33,7 +34,11 @@ def read_euclid(paths: list[Path], settings: MeasurementSettings, journal: Journ
     idle = ("pixel_size", "length_unit", "grid_pitch", "mesh_size", "columns", "coordinates", "time_offset")
     for key in (*idle, "force_unit"):
         if getattr(settings, key) not in (None, {}, "mm", "N"):
-            journal.warn(f"{key} was not used: EUCLID's files are read as they are, in mm and N.")
+            journal.warn(
+                Kind.UNUSED_SETTING,
+                f"{key} was not used: EUCLID's files are read as they are, in mm and N.",
+                "Remove it.",
+            )
     reactions = [_columns(open_table(folder / REACTIONS, settings), "forces")[:, 0] for folder in folders]
     for folder, forces in zip(folders, reactions, strict=True):
         if len(forces) != len(reactions[0]):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.tables import Table
@@ -81,11 +82,14 @@ def read_forces(table: Table, series: Series, settings: MeasurementSettings, jou
             None,
             factor(settings.force_unit, "force"),
         ):
-            journal.warn(f"force_unit is {settings.force_unit}, but {table.path.name} states {unit}, which was used.")
+            journal.warn(
+                Kind.UNITS,
+                f"force_unit is {settings.force_unit}, but {table.path.name} states {unit}, which was used.",
+                "Remove force_unit, or correct the unit in the file.",
+            )
         journal.note(f"Force: column {table.label(column)} of {table.path.name}, in {unit}, {how}.")
 
-    journal.notes += table.notes
-    journal.warnings += table.warnings
+    journal.extend(table.notes, table.warnings)
     if settings.frame_interval:
         _check_numbering(series.names, journal)
     travel = _travel(table, settings)
@@ -114,8 +118,10 @@ def _check_numbering(names: tuple[str, ...], journal: Journal) -> None:
     if counters.size and np.ptp(counters, axis=0).all():
         gap = int(np.argmax(counters[:, 0] > counters[:, 0].min()))
         journal.warn(
+            Kind.CLOCKS,
             f"The frames' numbers jump from {names[gap]} to {names[gap + 1]}, and frame_interval takes all frames to "
-            "be equally far apart. If some are missing, later ones get wrong forces: give frame_times instead."
+            "be equally far apart. If some are missing, later ones get wrong forces:",
+            "give frame_times instead.",
         )
 
 

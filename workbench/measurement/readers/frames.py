@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.arrays import Floats, Mask
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.headings import stated_number
 from workbench.io.journal import Journal
@@ -84,11 +85,15 @@ def read_frame(table: Table, settings: MeasurementSettings) -> Frame:
     if layout.camera and displacements is not None and _lie_before_a_camera(coordinates[~lost], settings):
         coordinates, displacements = coordinates * [1, -1, -1], displacements * [1, -1, -1]
         journal.note("The axes are a camera's. y and z were reversed, so that y points up and z at the camera.")
-    if settings.out_of_plane != "volume" and fills_a_volume(coordinates[~lost]):
+    if settings.out_of_plane.is_sheet and fills_a_volume(coordinates[~lost]):
         fix = 'For volume correlation set out_of_plane = "volume". Otherwise export one face of the specimen'
         raise InputError(table.path, "its points fill a volume", fix)
     if "z" in settings.columns and "z" not in columns and layout.format != "nodes":
-        journal.warn("columns.z was not used: no column is recognised as uz.")
+        journal.warn(
+            Kind.UNUSED_SETTING,
+            "columns.z was not used: no column is recognised as uz.",
+            "Name that column too, or remove columns.z.",
+        )
     ids = point_ids(table, found[0]) if (found := find_column(table, layout, settings, "id")) else None
     thickness = np.where(lost, np.nan, lengths("thickness")) if "thickness" in columns else None
     return Frame(table, layout, unit, coordinates, displacements, lost, ids, thickness, journal)
@@ -125,7 +130,7 @@ def _length_columns(table: Table, layout: Layout, settings: MeasurementSettings)
     found = {role: find_column(table, layout, settings, role) for role in (*FIELD, "thickness")}
     columns = {role: column for role, column in found.items() if column}
     moves = "ux" in columns or "uy" in columns or layout.format == "nodes"
-    axes = "xyz" if settings.out_of_plane == "volume" else "xy"
+    axes = "xyz"[: settings.dimension]
     if absent := [role for role in (*axes, *(f"u{axis}" for axis in axes if moves)) if role not in columns]:
         cause = f"no column is recognised as {' and '.join(absent)}. Its columns are {table.listing()}"
         example = '"NAME"' if any(table.names) else 1

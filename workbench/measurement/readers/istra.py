@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.cautions import Caution, Kind
 from workbench.errors import InputError
 from workbench.io.journal import some
 from workbench.io.limits import MAX_POINTS, check_count, check_file
@@ -43,7 +44,7 @@ def istra_table(path: Path) -> Table:
     return Table(path, names, units, np.where(np.isinf(values), np.nan, values), warnings=warnings)
 
 
-def _forces(channels: Any) -> tuple[dict[tuple[str, str], float], tuple[str, ...]]:
+def _forces(channels: Any) -> tuple[dict[tuple[str, str], float], tuple[Caution, ...]]:
     """The value of each analog channel that holds a force, by its name and unit, and what is doubtful about them."""
 
     def attribute(number: int, name: str, default: str = "") -> str:
@@ -61,10 +62,12 @@ def _forces(channels: Any) -> tuple[dict[tuple[str, str], float], tuple[str, ...
         name, unit = f"{quantity} {number}".strip(), unit if factor(unit, "force") else dimension or unit
         forces[name, unit] = float(value)
         if (gain, offset) != (1, 0) or attribute(number, "unit") not in (unit, ""):
-            warnings.append(
+            cause = (
                 f"The analog channel {name!r} has the factor {gain:g} and the offset {offset:g}. Its values were taken "
-                f"to be in {unit} already. If the force comes from it, compare that with the load frame's."
+                f"to be in {unit} already."
             )
+            fix = "If the force comes from it, compare that with the load frame's."
+            warnings.append(Caution(Kind.UNITS, cause, fix))
     if len(forces) == 1:  # then it is the force, whatever its unit
         forces = {("force", unit): value for (_, unit), value in forces.items()}
     return forces, tuple(warnings)

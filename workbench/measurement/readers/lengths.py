@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.tables import Table
@@ -26,7 +27,7 @@ def length_scales(
     if "x" in stated and "ux" in columns and "ux" not in stated and table.units[columns["x"]]:
         journal.note(f"The displacements state no unit, and were taken to be in {unit} like the coordinates.")
     pixels = {role for role in columns if plain(units[role]) in PIXELS}
-    volume = settings.out_of_plane == "volume"
+    volume = not settings.out_of_plane.is_sheet
     if "x" in pixels and not volume:
         _check_one_camera(table, columns, pixels, journal)
     if pixels and settings.pixel_size is None:
@@ -34,9 +35,17 @@ def length_scales(
         fix += "" if stated else ', or length_unit = "mm" if they are not'
         raise InputError(table.path, f"its lengths are in {'voxels' if volume else 'pixels'} ({layout.title})", fix)
     if settings.pixel_size is not None and not pixels:
-        journal.warn(f"pixel_size was not used: the frames ({layout.title}) are in {unit}, not in pixels.")
+        journal.warn(
+            Kind.UNUSED_SETTING,
+            f"pixel_size was not used: the frames ({layout.title}) are in {unit}, not in pixels.",
+            "Remove it, or correct the unit in the files.",
+        )
     if (given := settings.length_unit) and factor(given, "length") != factor(unit, "length"):
-        journal.warn(f'length_unit = "{given}" was not used for the frames ({layout.title}), which are in {unit}.')
+        journal.warn(
+            Kind.UNUSED_SETTING,
+            f'length_unit = "{given}" was not used for the frames ({layout.title}), which are in {unit}.',
+            "Remove it, or correct the unit in the files.",
+        )
 
     size = settings.pixel_size or 1.0
     scales = {role: size if role in pixels else table.scale(columns[role], "length", units[role]) for role in columns}
@@ -70,7 +79,9 @@ def _check_one_camera(table: Table, columns: Mapping[str, int], pixels: set[str]
         raise InputError(table.path, cause, f"{fix}, and leave out pixel_size")
     if "ux" in columns and "ux" not in pixels:
         journal.warn(
-            "The coordinates are in pixels and the displacements are not. Both were taken to have y downwards."
+            Kind.UNITS,
+            "The coordinates are in pixels and the displacements are not. Both were taken to have y downwards.",
+            "If the displacements have y upwards, reverse uy in `columns`.",
         )
 
 

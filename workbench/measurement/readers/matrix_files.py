@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Caution, Kind
 from workbench.errors import InputError
 from workbench.io.limits import MAX_POINTS, check_count
 from workbench.io.tables import Table, read_table
@@ -56,9 +57,11 @@ def matrix_table(files: Components, settings: MeasurementSettings) -> Table:
             cause = f"it has {matrix.shape[0]} by {matrix.shape[1]} entries, and U has {shape[0]} by {shape[1]}"
             raise InputError(files[letter][0], cause, "Export all components of a frame together")
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
     if "X" in files and "Y" in files:
-        warnings = ("grid_pitch was not used: the matrices X and Y give the coordinates.",) * bool(settings.grid_pitch)
+        if settings.grid_pitch:
+            cause = "grid_pitch was not used: the matrices X and Y give the coordinates."
+            warnings = (Caution(Kind.UNUSED_SETTING, cause, "Remove it."),)
     else:
         notes = ("The frames are matrices. Their rows are taken to run downwards, and V to be positive downwards.",)
         if settings.grid_pitch is None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.arrays import Floats, Integers
+from workbench.cautions import Caution, Kind
 from workbench.errors import InputError
 from workbench.io.tables import Table
 from workbench.measurement.readers.frames import find_column, point_ids
@@ -31,11 +32,12 @@ class Nodes:
         ids, rows = self._rows(frame, own)
         table = frame.rows(rows.clip(0))
         if bare and self._are_positions(table):
-            doubt = (
-                "The frames were taken as displacements, but hold nearly the numbers of the nodes. If they are "
-                "positions, leave out `nodes` and set columns = {x = 1, y = 2}."
+            warning = Caution(
+                Kind.FILE_CONTENT,
+                "The frames were taken as displacements, but hold nearly the numbers of the nodes.",
+                "If they are positions, leave out `nodes` and set columns = {x = 1, y = 2}.",
             )
-            table = replace(table, warnings=(*table.warnings, doubt))
+            table = replace(table, warnings=(*table.warnings, warning))
         values = np.column_stack([np.where(rows[:, None] < 0, np.nan, table.values), self.positions])
         names, units = (*table.names, *NODE_COLUMNS[: len(self.units)]), (*table.units, *self.units)
         if ids is not None and found:
@@ -75,7 +77,7 @@ def read_nodes(table: Table, settings: MeasurementSettings) -> Nodes:
     """``columns`` names x, y and z in this file, and `id` here too if it has such a column."""
     table = _named(table, FIELD[:3], settings)
     found = [find_column(table, TABLE, settings, axis) for axis in "xyz"]
-    if None in found[: 3 if settings.out_of_plane == "volume" else 2]:
+    if None in found[: settings.dimension]:
         cause = f"not each coordinate is recognised. Its columns are {table.listing()}"
         raise InputError(table.path, cause, 'Name them, as in columns = {x = "NAME", y = "NAME"}')
     columns = [column for column in found if column]
@@ -93,7 +95,7 @@ def _named(table: Table, roles: tuple[str, ...], settings: MeasurementSettings) 
     if any(table.names) or roles[0] in settings.columns:
         return table
     first, count = table.values[:, 0], len(table.names)
-    fewest = 3 if settings.out_of_plane == "volume" else 2
+    fewest = settings.dimension
     labelled = count > fewest and (first == first.round()).all() and len(np.unique(first)) == len(first)
     if not fewest <= count - labelled <= 3:
         cause = f"it is not clear which columns are {', '.join(roles[:fewest])}. It has {table.listing()}"

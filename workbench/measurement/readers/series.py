@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.limits import MAX_FRAMES, MAX_POINTS, MAX_ROWS, check_count
@@ -72,7 +73,7 @@ def open_series(pattern: str, settings: MeasurementSettings, journal: Journal) -
 def read_elements(settings: MeasurementSettings) -> Connectivity:
     """The file `elements`: a table, an Abaqus input file or a mesh."""
     assert settings.elements is not None
-    path, solid = settings.elements, settings.out_of_plane == "volume"
+    path, solid = settings.elements, not settings.out_of_plane.is_sheet
     if path.suffix.lower() == ".inp":
         return inp_elements(path, solid)
     if path.suffix.lower() in MESH_SUFFIXES:
@@ -86,9 +87,13 @@ def _open(paths: Sequence[Path], settings: MeasurementSettings, journal: Journal
         groups = group_matrices(paths)
         return Series(tuple(groups), [partial(matrix_table, files, settings) for files in groups.values()])
     if settings.grid_pitch is not None:
-        journal.warn("grid_pitch was not used: the frames are no matrix files.")
+        journal.warn(
+            Kind.UNUSED_SETTING,
+            "grid_pitch was not used: the frames are no matrix files.",
+            "Remove it, or check `frames`.",
+        )
     if settings.format == "mesh" or suffix in MESH_SUFFIXES:
-        steps, times, elements = mesh_steps(paths, settings.out_of_plane == "volume")
+        steps, times, elements = mesh_steps(paths, not settings.out_of_plane.is_sheet)
         return Series(tuple(name for name, _ in steps), [reader for _, reader in steps], times, elements)
     if suffix in HDF5_SUFFIXES:
         return Series(_names(paths), [partial(istra_table, path) for path in paths])
@@ -110,8 +115,9 @@ def _check_order(paths: Sequence[Path], journal: Journal) -> None:
         numbers = [[float(part.replace(",", ".")) for part in stem[1::2]] for stem in (before, after)]
         if early.parent == late.parent and before[::2] == after[::2] and numbers[0] > numbers[1]:
             journal.warn(
-                f"{early.name} was taken to come before {late.name}. If these are decimal fractions, give them all "
-                "the same number of digits."
+                Kind.FILE_CONTENT,
+                f"{early.name} was taken to come before {late.name}.",
+                "If these are decimal fractions, give them all the same number of digits.",
             )
             return
 
