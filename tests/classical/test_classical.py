@@ -66,6 +66,14 @@ def test_a_softening_fit_is_marked_unstable_and_fits_can_be_stored(tmp_path):
     assert load_record(tmp_path / "fits.npz", "fits", tuple[ClassicalFit, ...]) == tuple(fits.values())
 
 
+def test_a_fit_that_an_earlier_release_stored_with_its_whole_material_opens(tmp_path):
+    material = {"law": "gent", "parameters": {"mu": 0.4, "Jm": 30.0}, "incompressible": True}
+    material |= {"fibre_angle": 0.0, "fibre_families": 0, "memory": {"softening": [], "branches": []}}
+    save_record(tmp_path / "fit.npz", "fit", {"name": "gent", "material": material, "error": 0.1, "stable": True})
+    fit = load_record(tmp_path / "fit.npz", "fit", ClassicalFit)
+    assert fit.material == ReferenceSettings(law="gent", incompressible=True, fibre_angle=0).material()
+
+
 def test_every_fit_is_a_material_for_a_solver():
     F, change = random_deformations(2, seed=3, spread=0.1)[:, None]
     for fit in fits_to(ReferenceSettings(law="holzapfel").material()).values():

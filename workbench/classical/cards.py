@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.classical.cycle_fit import fit_to_cycles
 from workbench.classical.cycles import Cycles, History, Rules
 from workbench.classical.fitter import Fitter
 from workbench.classical.laws import BuiltIn, is_stable
@@ -14,17 +15,15 @@ from workbench.materials.database import Database
 from workbench.materials.misfit import merge, residuals
 from workbench.pann.model import Model
 
-# A law with more parameters has to lower the error by this much, a fraction of the stress.
-_GAIN = 2e-4
+_GAIN = 2e-4  # of the stress: a law with more parameters has to lower the error by this much
+_ROUND_OFF = 1e-6  # of the largest stress
 
 
 @dataclass(frozen=True)
 class Solver:
-    """Its laws, the simplest first, each with its ``volume`` term. ``coupled`` is for elastic compressible models."""
-
     name: str
-    laws: dict[str, str]
-    coupled: str
+    laws: dict[str, str]  # the simplest first, each with its term of ``laws.VOLUMES``
+    coupled: str  # its law without a volumetric split, for elastic compressible models
     rules: Rules
 
 
@@ -32,9 +31,9 @@ class Solver:
 class Card:
     name: str
     law: BuiltIn
-    errors: Floats  # the relative RMS error of the stress along each path
-    history: History = field(default_factory=lambda: History({}, ()))
-    cycles: Cycles | None = None
+    errors: Floats  # (paths,): the relative RMS error of the stress along each
+    history: History = field(default_factory=History)
+    cycles: Cycles | None = None  # what the history was fitted to
 
     @property
     def error(self) -> float:
@@ -42,34 +41,47 @@ class Card:
 
 
 def fit_card(model: Model, paths: Sequence[Path], solver: Solver) -> Card:
+    """The simplest stable law that comes within _GAIN of the best."""
     tests = [_states(model, path) for path in paths]
-    fitter, largest = Fitter(merge(tests), model), model.coverage.limits["largest_stretch"][1]
-    laws = {name: volume for name, volume in solver.laws.items() if (name == "holzapfel") == bool(len(model.fibres))}
-    if not len(model.fibres) and model.behaviour == "elastic" and not model.incompressible:
-        laws[solver.coupled] = "quadratic"
+    fitter = Fitter(merge(tests), model)
+    largest_stretch = model.coverage.limits["largest_stretch"][1]
     cards = []
-    for name, volume in laws.items():
+    for name, volume in _suitable_laws(model, solver).items():
         law = fitter.fit(name, volume)
-        if law.shear_modulus > 0 and is_stable(law, largest):
-            cards.append(Card(name, law, np.array([np.linalg.norm(residuals(law, test)) for test in tests])))
-    if model.behaviour != "elastic":
+        if law.shear_modulus > 0 and is_stable(law, largest_stretch):
+            cards.append(Card(name, law, errors=np.array([np.linalg.norm(residuals(law, test)) for test in tests])))
+
+    if model.memory.mechanisms:
         cycles = Cycles(model, paths)
-        # The best two, and neo-Hooke in case that both become unstable.
-        chosen = [cards[0], *sorted(cards[1:], key=lambda card: card.error)[:2]]
+        # A fit to cycles is costly. It is made for the best two, and for the simplest in case both become unstable.
+        simplest, *others = cards
+        chosen = [simplest, *sorted(others, key=lambda card: card.error)[:2]]
         cards = [_with_memory(card, cycles, solver.rules) for card in cards if card in chosen]
-        cards = [card for card in cards if is_stable(card.law, largest)]
-    least = min(card.error for card in cards)
-    return next(card for card in cards if card.error <= least + _GAIN)
+        cards = [card for card in cards if is_stable(card.law, largest_stretch)]
+    least_error = min(card.error for card in cards)
+    return next(card for card in cards if card.error <= least_error + _GAIN)
+
+
+def _suitable_laws(model: Model, solver: Solver) -> dict[str, str]:
+    if len(model.fibres):
+        return {"holzapfel": solver.laws["holzapfel"]}
+    laws = {name: volume for name, volume in solver.laws.items() if name != "holzapfel"}
+    if not (model.incompressible or model.memory.mechanisms):
+        laws[solver.coupled] = "quadratic"
+    return laws
 
 
 def _with_memory(card: Card, cycles: Cycles, rules: Rules) -> Card:
-    law, history = cycles.fit(card.law, rules)
-    return Card(card.name, law, np.linalg.norm(cycles.residuals(law, history, rules), axis=1), history, cycles)
+    law, history = fit_to_cycles(card.law, cycles, rules)
+    errors = np.linalg.norm(cycles.residuals(law, history, rules), axis=1)
+    return Card(card.name, law, errors=errors, history=history, cycles=cycles)
 
 
 def _states(model: Model, path: Path) -> Database:
     """Weighted so that the error along the load is that of the nominal stress."""
-    stress = model.cauchy_stress(path.F[1:])
-    if not model.incompressible:
-        stress[np.abs(stress[:, 2, 2]) < 1e-6 * np.abs(stress).max(), 2, 2] = 0.0  # a free face, but for round-off
-    return Database(path.F[1:], stress, path.stretch[1:] ** -2, model.incompressible)
+    F = path.F[1:]
+    stress = model.cauchy_stress(F)
+    if not model.incompressible:  # a database knows a free face by its exact zero
+        free_face = np.abs(stress[:, 2, 2]) < _ROUND_OFF * np.abs(stress).max()
+        stress[free_face, 2, 2] = 0.0
+    return Database(F, stress, weights=path.stretch[1:] ** -2, incompressible=model.incompressible)
