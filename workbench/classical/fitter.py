@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares, nnls
 
 from workbench.arrays import Floats
-from workbench.classical.forms import Term, forms
+from workbench.classical.forms import Shape, Term, forms
 from workbench.classical.laws import MODULI, OGDEN_LAWS, BuiltIn
 from workbench.materials.database import Database
 from workbench.materials.memory import Memory
@@ -67,9 +67,19 @@ class Fitter:
         def left_over(shape: Sequence[float]) -> Floats:
             return _best_moduli(terms_of(shape), stress, target)[1]
 
-        shape = form.starts[_best_start([terms_of(start) for start in form.starts], stress, target)]
+        def best_of(shapes: Sequence[Shape]) -> Shape:
+            return shapes[_best_start([terms_of(shape) for shape in shapes], stress, target)]
+
+        def searched(start: Shape) -> Shape:
+            return tuple(least_squares(left_over, start, bounds=(form.lowest, form.highest), **_SEARCH).x)
+
+        shape = best_of(form.starts)
         if shape:
-            shape = least_squares(left_over, shape, bounds=(form.lowest, form.highest), **_SEARCH).x
+            shape = searched(shape)
+            # A term that ended without a modulus gives the search no slope, though it may be of use in another shape.
+            moved = best_of([shape, *form.neighbours(shape)])
+            if np.linalg.norm(left_over(moved)) < (1 - _SEARCH["ftol"]) * np.linalg.norm(left_over(shape)):
+                shape = searched(moved)
         parameters, _ = _best_moduli(terms_of(shape), stress, target)
         if "K" in parameters:
             largest_modulus = max(parameters.get(modulus, 0.0) for modulus in MODULI)

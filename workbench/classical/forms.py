@@ -26,6 +26,8 @@ _LOWEST_FOAM_RATIO, _HIGHEST_FOAM_RATIO = 1e-3, 0.49  # beta = nu / (1 - 2 nu) h
 # What I1 - 3 and I4 - 1 are taken to reach in data that hardly strains the material, or its fibres.
 _LEAST_I1, _LEAST_I4 = 1e-6, 1e-3
 
+type Shape = tuple[float, ...]
+
 
 class Term(NamedTuple):
     modulus: str  # its name
@@ -38,9 +40,14 @@ class Form:
 
     law: str  # the name that ``BuiltIn`` has for it
     terms: Callable[..., list[Term]]
-    starts: Sequence[tuple[float, ...]] = ((),)
+    starts: Sequence[Shape] = ((),)
     lowest: float | list[float] = 0.0
     highest: float | list[float] = 0.0
+
+    def neighbours(self, shape: Shape) -> list[Shape]:
+        """The shapes that differ from this one in one parameter, which takes the values that it has in the starts."""
+        values = [sorted(set(of_one)) for of_one in zip(*self.starts, strict=True)]
+        return [(*shape[:k], value, *shape[k + 1 :]) for k, own in enumerate(values) for value in own]
 
 
 def forms(F: Floats, fibres: Floats) -> dict[str, Form]:
@@ -78,7 +85,7 @@ def forms(F: Floats, fibres: Floats) -> dict[str, Form]:
     }
 
 
-def _ogden(law: str, starts: Sequence[tuple[float, ...]]) -> Form:
+def _ogden(law: str, starts: Sequence[Shape]) -> Form:
     ratios = len(starts[0]) - 3
     lowest = [-HIGHEST_EXPONENT] * 3 + [_LOWEST_FOAM_RATIO] * ratios
     highest = [HIGHEST_EXPONENT] * 3 + [_HIGHEST_FOAM_RATIO] * ratios
