@@ -32,7 +32,7 @@ folder = pathlib.Path(sys.argv[1])
 model, (test,) = workbench.load_model(folder / "model.json"), Data(True, True, False, True, True).tests(folder)
 start = time.perf_counter()
 replica = Replica.of(*test)[0]
-list(replica.coupon.follow(model, replica.targets, replica.timeline))
+replica.simulate(model, alone())
 print(time.perf_counter() - start)
 """
 BUSY_LOOP = [sys.executable, "-c", "import numpy as n\na = n.ones(20_000_000)\nfor _ in range(150): a *= 1.0"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.fem.coupon import Coupon
 from workbench.fem.elements import Elements
+from workbench.fem.loading import Loading
 from workbench.fem.timeline import Timeline
 from workbench.materials.kinematics import rotation, triangle_areas
 from workbench.materials.settings import ReferenceSettings
@@ -48,8 +49,9 @@ def pull(
     quadratic=False,
     clamped=True,
     times=None,
+    stiffer=None,
 ):
-    """The sheet pulled along y, with its thickness known in each cell."""
+    """The sheet pulled along y, with its thickness known in each cell. Each cell may be `stiffer` by a factor."""
     points, triangles = mesh or plate_mesh()
     strains = np.linspace(0.06, 0.48, 8) if strains is None else np.asarray(strains)
     role = np.full(points.shape, KNOWN)
@@ -71,10 +73,11 @@ def pull(
         times=times,
     )
     elements = Elements.of(test).quadratic() if quadratic else Elements.of(test)
-    coupon, targets = Coupon(elements, kind, angle, last_step=1e-6), strains[:, None, None] * elements.points * [0, 1]
-    states = list(
-        coupon.follow(material, targets, Timeline.of(np.arange(1.0, len(strains) + 1) if times is None else times, 8))
-    )
+    coupon, targets = Coupon(elements, kind, angle), strains[:, None, None] * elements.points * [0, 1]
+    if stiffer is not None:
+        coupon.set_thickness(THICKNESS * stiffer)
+    timeline = Timeline.of(np.arange(1.0, len(strains) + 1) if times is None else times, 8)
+    states = list(Loading(coupon, material, last_step=1e-6).follow(targets, timeline))
     stretches = np.array([state.F[:, 2, 2].reshape(len(triangles), -1).mean(axis=1) for state in states])
     return replace(
         test,

@@ -1,6 +1,10 @@
 import sys
 import tomllib
 
+from mpi4py import MPI  # noqa: F401
+
+# isort: split
+import dolfinx.fem.petsc
 import numpy as np
 import pytest
 from command import launch
@@ -123,22 +127,56 @@ def test_an_unsuitable_specimen_is_refused(tmp_path, text, cause):
         run(geometry=str(tmp_path / "own.geo"))
 
 
-def test_three_ranks_agree_with_one(tmp_path):
+@pytest.mark.parametrize(
+    ("reference", "keys"),
+    [({}, {}), ({"incompressible": True, "softening": {}, "branches": ({"modulus": 0.4, "time": 3.0},)}, {"order": 2})],
+)
+def test_three_ranks_agree_with_one(tmp_path, reference, keys):
+    keys = {"element_size": 10, "frames": 2} | keys
     script = f"""
 from pathlib import Path
+from workbench.experiment import pull
 from workbench.experiment.virtual import ExperimentSettings, run_experiment
 from workbench.measurement.measurement import save_measurements
 from workbench.materials.settings import ReferenceSettings
 from workbench.parallel import world
-test = run_experiment(ExperimentSettings(element_size=10, frames=2), ReferenceSettings().material(), world())
+
+class Watched(pull.Coupon):
+    def __init__(self, elements, *arguments):
+        super().__init__(elements, *arguments)
+        share = self.grid.mesh.topology.index_map(2).size_local / len(elements.cells)
+        Path({str(tmp_path)!r}, f"share-{{world().rank}}").write_text(str(share))
+
+pull.Coupon = Watched
+test = run_experiment(ExperimentSettings(**{keys}), ReferenceSettings(**{reference}).material(), world())
 if world().rank == 2:
     save_measurements(Path({str(tmp_path / "test.npz")!r}), (test,))
 """
+    serial = run(ReferenceSettings(**reference).material(), **keys)
     launch(sys.executable, "-c", script, ranks=3)
-    (parallel,), serial = load_measurements(tmp_path / "test.npz"), run()
+    shares = [float(path.read_text()) for path in tmp_path.glob("share-*")]
+    assert shares == pytest.approx([1 / 3] * 3, abs=0.08)
+    (parallel,) = load_measurements(tmp_path / "test.npz")
     np.testing.assert_allclose(parallel.displacements, serial.displacements, atol=1e-9)
-    np.testing.assert_allclose(parallel.thickness_stretch, serial.thickness_stretch, atol=1e-9)
+    np.testing.assert_allclose(parallel.deformation_gradients(1), serial.deformation_gradients(1), atol=1e-9)
     np.testing.assert_allclose(parallel.boundary.sums, serial.boundary.sums, atol=1e-8)
+
+
+def test_the_force_comes_from_what_dolfinx_assembles(monkeypatch):
+    """A residual and a stiffness that dolfinx returns twice as large double the force, and leave the field."""
+    plain = run()
+    assemble_vector, assemble_matrix = dolfinx.fem.assemble_vector, dolfinx.fem.petsc.assemble_matrix
+
+    def doubled_vector(form):
+        vector = assemble_vector(form)
+        vector.array[:] *= 2
+        return vector
+
+    monkeypatch.setattr(dolfinx.fem, "assemble_vector", doubled_vector)
+    monkeypatch.setattr(dolfinx.fem.petsc, "assemble_matrix", lambda *it: [assemble_matrix(*it) for _ in range(2)])
+    doubled = run()
+    np.testing.assert_allclose(doubled.boundary.sums, 2 * plain.boundary.sums, rtol=1e-9)
+    np.testing.assert_allclose(doubled.displacements, plain.displacements, atol=1e-9)
 
 
 @pytest.mark.parametrize("order", [1, 2])

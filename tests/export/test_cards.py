@@ -16,6 +16,7 @@ from scipy.special import erf
 from workbench.errors import InputError
 from workbench.export.writer import export
 from workbench.materials.homogeneous import homogeneous_test
+from workbench.materials.memory import Memory
 from workbench.materials.settings import ReferenceSettings
 from workbench.pann.coverage import Coverage
 from workbench.pann.model import Model
@@ -298,7 +299,7 @@ def test_a_name_cannot_leave_its_comment():
 @pytest.mark.parametrize("name", [*list(MODELS)[1:], "memory"])
 def test_the_abaqus_card_runs_in_calculix(name, tmp_path):
     """CalculiX reads neither the Mullins effect nor the Prony series, which leaves the slow first loading."""
-    model = MODELS[name]() if name in MODELS else replace(MODELS["Yeoh"](), memory=replace(MEMORY, branches=()))
+    model = MODELS[name]() if name in MODELS else replace(MODELS["Yeoh"](), memory=Memory(MEMORY.mechanisms[:2]))
     text = card(model, "abaqus")
     F = homogeneous_test(model, "uniaxial", np.array([1.3, 1.6]))[0]
     expected = np.array([np.diag(read_abaqus(text).nominal(np.diag(f))) for f in F])

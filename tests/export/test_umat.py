@@ -9,6 +9,8 @@ from scipy.linalg import logm, polar
 from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
+from workbench.materials.memory import Memory
+
 PLANE = np.array([[1.5, 0.3, 0.0], [-0.1, 0.9, 0.0], [0.0, 0.0, 0.8]])
 
 

@@ -6,6 +6,7 @@ from specimens import NEO_HOOKE, THICKNESS, WIDTH, plate, plate_mesh, pull, stri
 
 from workbench.fem.coupon import Coupon
 from workbench.fem.elements import Elements
+from workbench.fem.loading import Loading
 from workbench.fem.remeshing import coarsened
 from workbench.materials.homogeneous import homogeneous_test
 from workbench.materials.settings import ReferenceSettings
@@ -31,7 +32,7 @@ def test_homogeneous_tests_have_their_closed_forms(mode, power):
 def test_quadratic_triangles_follow_the_curve_of_the_hole():
     test, volume = plate(), (20 * 30 - np.pi * 5 * 3.5) * THICKNESS
     linear, quadratic = (
-        abs(x.quadrature()[1].sum() - volume) for x in (Elements.of(test), Elements.of(test).quadratic())
+        abs(Coupon(x, "measured").volumes.sum() - volume) for x in (Elements.of(test), Elements.of(test).quadratic())
     )
     assert quadratic < 0.15 * linear
 
@@ -41,8 +42,8 @@ def test_the_response_to_a_change_of_material_agrees_with_a_second_solve(options
     test = plate("mooney-rivlin", strains=(0.15, 0.3), **options)
     material = ReferenceSettings(law="mooney-rivlin", incompressible=test.out_of_plane == "incompressible").material()
     changed = replace(material, parameters=material.parameters | {"C01": material.parameters["C01"] + 1e-5})
-    coupon, u = Coupon(Elements.of(test), test.out_of_plane, last_step=1e-8), test.displacements[1]
-    before, after = (coupon.solve(m, u, None, coupon.rest) for m in (material, changed))
+    coupon, u = Coupon(Elements.of(test), test.out_of_plane), test.displacements[1]
+    before, after = (Loading(coupon, m, last_step=1e-8).solve(u) for m in (material, changed))
     stress = (changed.first_piola(before.F) - material.first_piola(before.F)).reshape(-1, 9, 1)[:, coupon.components]
     du, thinner, virtual = coupon.respond(before, stress)
     work = (stress[:, :4, 0] + before.thinning * stress[:, 4]) * coupon.volumes[:, None]
@@ -58,7 +59,7 @@ def test_the_response_to_a_change_of_material_agrees_with_a_second_solve(options
 def test_a_few_quadratic_triangles_come_closer_to_the_converged_force_than_many_linear_ones():
     many, fine = (pull(mesh=plate_mesh(20, 14), strains=[0.3], quadratic=order == 2) for order in (1, 2))
     coupon = Coupon(elements := coarsened(Elements.of(many)), "measured")
-    force = coupon.members[1] @ coupon.solve(NEO_HOOKE, 0.3 * elements.points * [0, 1], None, coupon.rest).forces
+    force = coupon.members[1] @ Loading(coupon, NEO_HOOKE).solve(0.3 * elements.points * [0, 1]).forces
     converged = fine.boundary.sums[0, 1]
     assert len(elements.cells) < len(many.triangles) / 3
     assert abs(force - converged) < 0.4 * abs(many.boundary.sums[0, 1] - converged)

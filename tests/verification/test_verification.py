@@ -118,11 +118,7 @@ def test_a_stiff_inclusion_is_found():
     points, triangles = mesh = plate_mesh()
     factor = np.where(np.linalg.norm(points[triangles].mean(axis=1) - [4, 9], axis=1) < 2.5, 4.0, 1.0)
 
-    class WithInclusion(type(NEO_HOOKE)):
-        def equilibrium_response(self, *arguments):
-            return [(x.T * factor).T for x in super().equilibrium_response(*arguments)]
-
-    warnings = learn(with_noise(pull(WithInclusion("neo-hooke", NEO_HOOKE.parameters, False), mesh), 0.005))[3].warnings
+    warnings = learn(with_noise(pull(NEO_HOOKE, mesh, stiffer=factor), 0.005))[3].warnings
     (sentence,) = [sentence for sentence in warnings if "stiff inclusion" in sentence]
     place = [float(word) for word in sentence.split()[3:8:4]]
     assert np.linalg.norm(np.subtract(place, [4, 9])) < 2.5

@@ -9,8 +9,9 @@ import shapely
 from workbench.arrays import Floats
 from workbench.design.brief import Brief
 from workbench.design.shape import UNSEEN, Shape
-from workbench.fem.coupon import Coupon, State
+from workbench.fem.coupon import Coupon, Deformation, State
 from workbench.fem.elements import Elements
+from workbench.fem.loading import Loading
 from workbench.fem.remeshing import QUICK
 from workbench.materials import kinematics as kin
 from workbench.measurement.cloud.mesher import mesh_polygon
@@ -42,14 +43,14 @@ class Trial:
         linear = Elements(
             points, cells, brief.thickness, np.outer(grips.any(0), [True, True]), grips[..., None] & [False, True]
         )
-        coupon = Coupon(linear.quadratic().untangled(), brief.out_of_plane, last_step=0.03)
-        material, probe = brief.elastic, cls(shape, brief, coupon, [], "")
+        coupon = Coupon(linear.quadratic().untangled(), brief.out_of_plane)
+        loading, probe = Loading(coupon, brief.elastic, last_step=0.03), cls(shape, brief, coupon, [], "")
 
         def pulled(travel: float, last: State | None) -> State:
             target = travel * coupon.elements.points / shape.length * [0, 1]
             if last is None:
-                return coupon.solve(material, target, (target, coupon.rest[1]), coupon.rest)
-            return coupon.solve(material, target, last.guess, last.guess)
+                return loading.solve(target, Deformation(target, coupon.rest.J))
+            return loading.solve(target, last.guess, last.guess)
 
         # The shares of the limits grow about in proportion to the travel, so each frame foresees the last better.
         states, last = [], pulled(0.1 * (brief.stretch - 1) * shape.length, None)

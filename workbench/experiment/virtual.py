@@ -7,49 +7,51 @@ import numpy as np
 
 from workbench.arrays import Floats, Mask
 from workbench.errors import InputError
-from workbench.experiment.pull import pull
+from workbench.experiment.pull import Pull, pull
 from workbench.experiment.settings import ExperimentSettings
-from workbench.experiment.specimen import mesh_specimen
+from workbench.experiment.specimen import Specimen, mesh_specimen
 from workbench.materials.kinematics import inverse, rotation, shape_gradients, transpose
 from workbench.materials.material import Material
 from workbench.measurement.measurement import KNOWN, UNKNOWN, Boundary, Measurement
 from workbench.parallel import Communicator, on_root
 
+# A smaller share of the largest force is what the solver's tolerance leaves of a zero. It would count as a load.
+_NO_FORCE = 1e-7
+
 
 def run_experiment(settings: ExperimentSettings, material: Material, comm: Communicator) -> Measurement:
     """The measurement without noise, on every rank. Collective."""
-    return on_root(comm, lambda: _run(settings, material))
-
-
-def _run(settings: ExperimentSettings, material: Material) -> Measurement:
     if settings.forces == "nodal" and material.memory.size:
         raise InputError("experiment.forces", '"nodal" needs an elastic material', 'Set it to "global"')
-    specimen = mesh_specimen(settings)
-    if (d := specimen.points.shape[1]) == 3:
+    specimen = on_root(comm, lambda: mesh_specimen(settings))
+    if specimen.points.shape[1] == 3:
         _check_solid(settings, material)
-    solution = pull(specimen, settings, material)
+    solution = pull(specimen, settings, material, comm)
+    return on_root(comm, lambda: _measured(specimen, solution, settings, material))
+
+
+def _measured(specimen: Specimen, solution: Pull, settings: ExperimentSettings, material: Material) -> Measurement:
+    """What a camera sees of the solution, and what a load cell feels."""
+    d = solution.out_of_plane.dimension
     nodes, triangles = np.unique(specimen.triangles[specimen.seen], return_inverse=True)
     lower, upper = specimen.cuts()[:, nodes]
     role = np.full((len(nodes), d), KNOWN)
     role[lower | upper] = UNKNOWN
-    role[lower, -1], role[upper, -1] = 0, 1
-    by_cell = solution.F[..., 2, 2].reshape(settings.frames, len(specimen.triangles), -1)
-    stretch = None if material.incompressible or d == 3 else by_cell.mean(axis=2)
+    role[lower, -1] = 0
+    role[upper, -1] = 1
+    channels = tuple(f"{end} along {'xyz'[d - 1]}" for end in ("bottom", "top"))
+    has_thickness = solution.out_of_plane.thickness_is_measured
     test = Measurement(
         name=Path(settings.geometry).name,
         points=specimen.points[nodes],
         triangles=triangles,
         displacements=solution.displacements[:, nodes],
         thickness=solution.elements.thickness,
-        out_of_plane="volume" if d == 3 else "incompressible" if stretch is None else "measured",
-        boundary=Boundary(
-            role,
-            np.outer(solution.force, [-1.0, 1.0]),
-            tuple(f"{end} along {'xyz'[d - 1]}" for end in ("bottom", "top")),
-        ),
+        out_of_plane=solution.out_of_plane,
+        boundary=Boundary(role, np.outer(solution.force, [-1.0, 1.0]), channels),
         frame_names=tuple(f"frame {number}" for number in range(1, settings.frames + 1)),
         load_axis=d - 1,
-        thickness_stretch=None if stretch is None else stretch[:, specimen.seen],
+        thickness_stretch=solution.thickness_stretch[:, specimen.seen] if has_thickness else None,
         thickness_at="cells",
         angle=settings.angle,
         times=solution.times,
@@ -74,7 +76,8 @@ def _check_solid(settings: ExperimentSettings, material: Material) -> None:
 
 def _nodal_forces(test: Measurement, material: Material, fibres: Floats, cut: Mask) -> Floats:
     """f_a = sum over cells of V P dN_a/dX on the nodes of a cut, (frames, nodes, 2) in N."""
-    near = replace(test, triangles=test.triangles[touching := cut[test.triangles].any(axis=1)])
+    touching = cut[test.triangles].any(axis=1)
+    near = replace(test, triangles=test.triangles[touching])
     if test.thickness_stretch is not None:
         near = replace(near, thickness_stretch=test.thickness_stretch[:, touching])
     weighted = test.thickness * near.areas()[:, None, None] * shape_gradients(near.points, near.triangles)
@@ -85,5 +88,5 @@ def _nodal_forces(test: Measurement, material: Material, fibres: Floats, cut: Ma
         # The pressure of an incompressible material is the one that frees the faces.
         P = P - (P * F)[:, 2:, 2:] * transpose(inverse(F))
         np.add.at(forces[frame], near.triangles, weighted @ transpose(P[:, :2, :2]))
-    # What the solver's tolerance leaves of a zero force would count as a measured load.
-    return np.where(cut[:, None] & (np.abs(forces) > 1e-7 * np.abs(forces).max(axis=(1, 2), keepdims=True)), forces, 0)
+    largest = np.abs(forces).max(axis=(1, 2), keepdims=True)
+    return np.where(cut[:, None] & (np.abs(forces) > _NO_FORCE * largest), forces, 0)

@@ -1,270 +1,298 @@
-"""A test specimen, sheet or volume, in equilibrium under a motion of its driven nodes.
+"""A test specimen, sheet or volume, as a dolfinx model: its response to a deformation, and the linearisation of that.
 
-    sum over points of V P(F) dN_a/dX = 0 at each free node a,    and in a sheet P33 = 0 or F33 = 1
+The virtual experiment, the refinement, the verification and the design all simulate with it. fem/coupon_forms.py has
+its equations, and fem/loading.py brings it to equilibrium.
 
-The virtual experiment, the refinement, the verification and the design all simulate with it.
+Values at the nodes are whole on every rank. Values at the quadrature points are those of this rank's cells, in the
+specimen's order. On one rank, that is all of them.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
+from mpi4py import MPI
+
+# isort: split
 import numpy as np
+import ufl
 from scipy import sparse
 
 from workbench.arrays import Floats
+from workbench.fem.compiling import compiled_expression
+from workbench.fem.constitutive import formula_of
+from workbench.fem.coupon_forms import AtPoints, CouponForms, Unknowns
 from workbench.fem.elements import Elements
-from workbench.fem.newton import Diverged, newton
-from workbench.fem.stepping import Attempt, march
-from workbench.fem.stiffness import Stiffness
+from workbench.fem.grid import Grid
+from workbench.fem.newton import Diverged
+from workbench.fem.quadrature import Quadrature
+from workbench.fem.stiffness import Stiffness, System
 from workbench.fem.timeline import Timeline
 from workbench.materials import kinematics as kin
-from workbench.materials import symmetric as sym
-from workbench.materials.functions import NUMPY
 from workbench.materials.invariants import ALL, PLANE
-from workbench.materials.material import Material, _first_elasticity
-from workbench.materials.step import finish_step
+from workbench.materials.material import Material
+from workbench.measurement.out_of_plane import OutOfPlane
+from workbench.parallel import Communicator, alone
 
-# Newton's method ends with the first step below this share of the strain. What is left is of the order of its square.
-LAST_STEP = 5e-3
+# Relative tolerances of multigrid, which only large volumes use. A response steers a fit, and a force is its result.
+_RESPONSE_TOLERANCE = 1e-2
+_FORCE_TOLERANCE = 1e-4
 
-type Memory = Callable[
-    [Floats], tuple[Floats, Floats, Floats] | None
-]  # P, A and the state of the step that ends at this F
-type Guess = tuple[Floats, Floats]  # displacements (nodes, d) and J (points,)
+
+class Deformation(NamedTuple):
+    """The unknowns."""
+
+    displacements: Floats  # (nodes, d), mm
+    J: Floats  # (points,): det F. It only counts where the thickness is free.
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A deformation, and its linearisation."""
+    """A deformation, and its linearisation. f is F in the specimen's own dimension d."""
 
     displacements: Floats  # (nodes, d), mm
     F: Floats  # (points, 3, 3)
     stress: Floats  # (points, d d), MPa: P, with the thickness relaxed to first order
     forces: Floats  # (unknowns,), N: internal
-    thinning: Floats  # (points, d d): dF33 / dF in the plane, 0 in a volume
-    compliance: Floats  # (points,): 1 / A3333 where the thickness is free, else 0
-    normal_stress: Floats  # (points,): P33
-    K: sparse.csr_array | None
+    thinning: Floats  # (points, d d): dF33/df of a sheet that stays in plane stress, and else 0
+    compliance: Floats  # (points,), 1/MPa: dF33/dP33 at a fixed f where the thickness is free, and else 0
+    normal_stress: Floats  # (points,), MPa: what is left of P33 where the thickness is free, and else 0
+    K: Stiffness | None  # left out when a state is sent to another rank
 
     @property
-    def guess(self) -> Guess:
-        return self.displacements, kin.determinant(self.F)
+    def guess(self) -> Deformation:
+        """As the start for another solve."""
+        return Deformation(self.displacements, kin.determinant(self.F))
+
+
+class Past(Protocol):
+    """How a material with memory has come to a deformation."""
+
+    def begin_last_part(self, end: Deformation) -> None:
+        """Take the memory along its path to ``end``, and leave the last short step begun."""
+
+    def begin_as_one_step(self, end: Deformation) -> None:
+        """Begin the whole interval since the last frame as one step."""
+
+
+class Response(NamedTuple):
+    """To r small changes of the stress."""
+
+    displacements: Floats  # (unknowns, r), mm
+    thickness_stretch: Floats  # (points, r). 0 unless the thickness is free.
+    virtual: Floats  # (unknowns, channels): fields whose work against any change of P is that of a measured force
 
 
 class Coupon:
-    def __init__(self, elements: Elements, out_of_plane: str, angle: float = 0.0, last_step: float = LAST_STEP) -> None:
-        """``angle``: degrees from the material's x axis to the specimen's."""
-        self.elements, self.angle, self.last_step = elements, angle, last_step
-        self.incompressible, self.free_thickness = (
-            out_of_plane == "incompressible",
-            out_of_plane in ("measured", "unknown"),
-        )
-        gradients, volumes = elements.quadrature()
-        (cells, points, nodes, d), size = gradients.shape, elements.driven.size
-        self.dimension, self.components, self.volumes = d, ALL if d == 3 else PLANE, volumes.ravel()
-        self.members = elements.members.reshape(len(elements.members), -1).astype(float)
-        dofs = (d * elements.cells[:, :, None] + np.arange(d)).reshape(cells, -1)
-        self._G = np.einsum("ik,cqaJ->cqiJak", np.eye(d), gradients).reshape(cells * points, d * d, -1)
-        at = (np.repeat(dofs, d * d * points, axis=0).ravel(), d * nodes * np.arange(cells * points * d * d + 1))
-        self.gradient = sparse.csr_array((self._G.flatten(), *at), shape=(d * d * len(self._G), size))
-        self.gradient.eliminate_zeros()
-        self._assemble = sparse.csr_array(self.gradient.T.multiply(np.repeat(self.volumes, d * d)))
-        self.stiffness = Stiffness(elements)
-        self.rest: Guess = np.zeros(elements.points.shape), np.ones(len(self.volumes))
+    def __init__(
+        self, elements: Elements, out_of_plane: str, angle: float = 0.0, comm: Communicator | None = None
+    ) -> None:
+        """``angle``: degrees from the material's x axis to the specimen's.
+
+        The ranks of ``comm`` share the cells, and every method is then collective. Without it, this rank has them all.
+        """
+        self.elements = elements
+        self.out_of_plane = OutOfPlane(out_of_plane)
+        self.angle = angle
+        self.comm = alone() if comm is None else comm
+        self.dimension = self.out_of_plane.dimension
+        self.components = PLANE if self.out_of_plane.is_sheet else ALL  # of F, counted row by row
+        self.members = elements.members.reshape(len(elements.members), -1).astype(float)  # (channels, unknowns)
+
+        self.grid = Grid(self.comm, elements.cell, elements.points, elements.cells)
+        self.system = System(self.grid, elements.driven)
+        self._quadrature = Quadrature(self.grid.mesh, *elements.cell.quadrature())
+        self._order = np.argsort(self.grid.cell_numbers)  # dolfinx's cells in the specimen's order
+        self._unknowns = Unknowns(self.system.u, self._quadrature.function(1), self._quadrature.function(1))
+        self._forms: dict[Hashable, CouponForms] = {}
+        self._embedded: tuple[Material, CouponForms] | None = None
+        self.set_thickness(np.full(len(elements.cells), elements.thickness))
+        self.rest = Deformation(np.zeros(elements.points.shape), np.ones(len(self.volumes)))
+
+    @property
+    def incompressible(self) -> bool:
+        return self.out_of_plane.keeps_volume
+
+    @property
+    def free_thickness(self) -> bool:
+        return self.out_of_plane.thickness_is_free
+
+    def set_thickness(self, thickness: Floats) -> None:
+        """In mm for each of the specimen's cells. It sets the ``volumes`` (points,) in mm^3."""
+        own = thickness[self.grid.cell_numbers][:, None, None]
+        self._quadrature.write(self._unknowns.thickness, own)
+        jacobians = self._quadrature.evaluator([abs(ufl.JacobianDeterminant(self.grid.mesh))])()
+        self.volumes = self._by_point(jacobians * self._quadrature.weights[:, None] * own)[:, 0]
+
+    @cached_property
+    def gradient(self) -> sparse.csr_array:
+        """grad u at the quadrature points, as a matrix (points d d, unknowns) in 1/mm."""
+        space, quadrature = self.system.u.function_space, self._quadrature
+        of_shapes = compiled_expression(ufl.grad(ufl.TrialFunction(space)), quadrature.points, self.comm)
+        values = of_shapes.eval(self.grid.mesh, quadrature.cells[self._order])  # (cells, points, d, d, cell's unknowns)
+        dofs = self.dimension * space.dofmap.list[self._order, :, None] + np.arange(self.dimension)
+        columns = np.broadcast_to(self.system.numbers[dofs].reshape(len(dofs), 1, 1, 1, -1), values.shape)
+        starts = np.arange(0, values.size + 1, values.shape[-1])
+        shape = (len(starts) - 1, self.elements.driven.size)
+        matrix = sparse.csr_array((values.ravel(), columns.flatten(), starts), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def forms(self, material: Material) -> CouponForms:
+        """The compiled forms, with the numbers of this material and its fibres turned to the specimen's axes."""
+        if self._embedded is None or self._embedded[0] is not material:
+            padded = material.padded()
+            formula = formula_of(padded)
+            if formula not in self._forms:
+                self._forms[formula] = CouponForms(self._quadrature, self._unknowns, self.out_of_plane, padded)
+            self._forms[formula].material.assign(padded, self.fibres(material))
+            self._embedded = material, self._forms[formula]
+        return self._embedded[1]
 
     def fibres(self, material: Material) -> Floats:
         """The material's fibres in the specimen's axes."""
         return material.fibres @ kin.rotation(self.angle, 3)
 
-    def deformation(self, u: Floats, J: Floats) -> Floats:
-        """F (points, 3, 3). With J as the unknown, and not the thickness, a step does not strain a stiff bulk."""
-        F = np.eye(self.dimension) + (self.gradient @ u.ravel()).reshape(-1, self.dimension, self.dimension)
-        if not ((size := kin.determinant(F)).min() > 0 and (J.min() > 0 or not self.free_thickness)):
-            raise Diverged("an element is inverted")
-        return kin.embed(F, J / size if self.free_thickness else 1 / size if self.incompressible else 1.0)
+    def place(self, deformation: Deformation) -> None:
+        """Set the unknowns that the forms read."""
+        self.system.place(deformation.displacements)
+        if self.free_thickness:
+            J = np.empty((len(self._order), len(self._quadrature.points), 1))
+            J[self._order] = deformation.J.reshape(J.shape)
+            self._quadrature.write(self._unknowns.J, J)
+
+    def deformation_gradients(self, deformation: Deformation) -> Floats:
+        """F (points, 3, 3). Raises Diverged."""
+        d = self.dimension
+        f = np.eye(d) + (self.gradient @ deformation.displacements.ravel()).reshape(-1, d, d)
+        size = kin.determinant(f)
+        J = deformation.J if self.free_thickness else np.ones(len(size))
+        self._require((size > 0) & (J > 0), "an element is inverted")
+        return kin.embed(f, J / size if self.out_of_plane.plane_stress else 1.0)
 
     def between(self, timeline: Timeline, frame: int, history: Sequence[Floats]) -> Floats:
-        """F (parts, n, 3, 3) up to ``frame``, from that at rest and at the frames. The volume is mixed on its own."""
+        """F (parts, n, 3, 3) up to ``frame``, from F at rest and at the frames. Its f and J are each interpolated."""
         F = timeline.between(frame, history)
-        if self.incompressible or self.free_thickness:
-            recent = [kin.determinant(x) if k in (0, frame - 1, frame, frame + 1) else x for k, x in enumerate(history)]
-            F[..., 2, 2] = timeline.between(frame, recent) / kin.determinant(F[..., :2, :2])
+        if self.out_of_plane.plane_stress:
+            J = timeline.weights[frame] @ [kin.determinant(history[k]) for k in timeline.sources(frame)]
+            F[..., 2, 2] = J / kin.determinant(F[..., :2, :2])
         return F
 
-    def follow(
-        self, material: Material, targets: Floats, timeline: Timeline, guesses: Sequence[Guess] | None = None
-    ) -> Iterator[State]:
-        """The frames in turn, for ``targets`` (frames, nodes, d) that count at the driven nodes. Raises Stopped."""
-        fibres, last = self.fibres(material), self.rest
-        history, remembered = [self.deformation(*last)], material.initial_state(len(self.volumes))
-        durations = timeline.durations
+    def linearise(self, material: Material, deformation: Deformation, past: Past | None = None) -> State:
+        """Raises Diverged if the material has no response there.
 
-        def memory(F: Floats) -> tuple[Floats, Floats, Floats] | None:
-            if not material.memory.size:
-                return None
-            path = np.concatenate([history[-1][None], self.between(timeline, frame, [*history, F])])
-            state, structures = list(remembered.T), [sym.dyad(a) for a in fibres]
-            whole = material.memory.begin(state, durations[frame].sum(), NUMPY, sym.distortion((path[0] + F) / 2))
-            A = _first_elasticity(F, finish_step(material, whole, sym.right_cauchy_green(F), structures, NUMPY))
-            for start, end, dt in zip(path, path[1:], durations[frame], strict=False):
-                steps = material.memory.begin(state, dt, NUMPY, sym.distortion((start + end) / 2))
-                found = finish_step(material, steps, sym.right_cauchy_green(end), structures, NUMPY, False)
-                state = found.state
-            return (F @ sym.matrix(found.stress)).reshape(-1, 9), A.reshape(-1, 9, 9), np.stack(state, axis=1)
+        With a ``past``, the stress follows its path in short steps. The tangent is that of one step over the whole
+        interval, since a change at the end moves all of the path.
+        """
+        forms = self.forms(material)
+        F = self.deformation_gradients(deformation)
+        if past is not None:
+            past.begin_last_part(deformation)
+        self.place(deformation)
+        found = self._at_points(forms)
+        forces = self.system.forces(forms.residual)
+        if past is not None:
+            past.begin_as_one_step(deformation)
+            self.place(deformation)
+            if self.free_thickness:
+                found = self._at_points(forms)._replace(stress=found.stress, R_J=found.R_J)
+        K = self.system.stiffness(forms.tangent)
 
-        for frame, target in enumerate(targets):
-            guess = guesses[frame] if guesses else None
-            if guesses and frame:  # a guess is off much as the one before it was
-                (u, J), (u_before, J_before) = guesses[frame], guesses[frame - 1]
-                guess = u + last[0] - u_before, J * last[1] / J_before
-            state = self.solve(material, target, guess, last, memory)
-            if step := memory(state.F):
-                remembered = step[2]
-            history.append(state.F)
-            last = state.guess
-            yield state
-
-    def solve(
-        self, material: Material, target: Floats, guess: Guess | None, last: Guess, memory: Memory = lambda F: None
-    ) -> State:
-        """The equilibrium from a guess, or else in steps from the ``last`` one. Raises Stopped."""
-        if guess is not None:
-            try:
-                return _Balance(self, material, memory, guess, target).solved()
-            except Diverged:
-                pass
-        path = _Approach(self, material, memory, last, target)
-        list(march(path, [1.0], smallest=4e-3))
-        return path.state
-
-    def linearise(self, material: Material, memory: Memory, u: Floats, J: Floats) -> State:
-        """A sheet's thickness is condensed out: A = T^T A T with T = d(F, F33)/dF."""
-        F, n, size = self.deformation(u, J), len(self.volumes), self.dimension**2
-        with np.errstate(all="ignore"):
-            if step := memory(F):
-                P, A = step[0][:, self.components], step[1][:, self.components][:, :, self.components]
-            else:
-                P, A = material.equilibrium_response(F, self.fibres(material), self.components)
-        if not np.isfinite(A).all():
-            raise Diverged("the material has no stress at this deformation")
-        if self.free_thickness and not A[:, 4, 4].min() > 0:
-            raise Diverged("the material has no stiffness across the sheet at this deformation")
-        compliance = 1 / A[:, 4, 4] if self.free_thickness else np.zeros(n)
-        thinning = keeping_volume(F) if self.incompressible else -compliance[:, None] * A[:, -1, :size]
-        if self.dimension == 2:
-            mixed = thinning[:, :, None] * (A[:, 4:, :4] + A[:, 4:, 4:] * thinning[:, None] / 2)
-            A = A[:, :4, :4] + mixed + mixed.mT
-        if self.incompressible:
-            both = (thinning[:, :, None] * thinning[:, None]).reshape(n, 2, 2, 2, 2)
-            A += (P[:, 4] / F[:, 2, 2])[:, None, None] * (both + both.swapaxes(2, 4)).reshape(n, 4, 4)
-        by_cell = (len(self.elements.cells), -1, self._G.shape[2])
-        blocks = self._G.reshape(by_cell).mT @ ((A * self.volumes[:, None, None]) @ self._G).reshape(by_cell)
-        stress = P[:, :size] + thinning * P[:, -1:]
+        stress = found.stress
+        thinning = keeping_volume(F) if self.out_of_plane.plane_stress else np.zeros(stress.shape)
+        compliance = normal_stress = np.zeros(len(F))
+        if self.free_thickness:
+            self._require(found.K_JJ > 0, "the material has no stiffness across the sheet at this deformation")
+            area = kin.determinant(F[:, :2, :2])  # J = area F33
+            dJ_df = -found.K_Jf / found.K_JJ
+            stress = stress + dJ_df * found.R_J
+            thinning = thinning + dJ_df / area[:, None]
+            compliance = 1 / (found.K_JJ[:, 0] * area**2)
+            normal_stress = found.R_J[:, 0] * area
         return State(
-            u,
-            F,
-            stress,
-            self.nodal_forces(stress),
-            thinning,
-            compliance,
-            P[:, -1],
-            self.stiffness.assemble(blocks),
+            displacements=deformation.displacements,
+            F=F,
+            stress=stress,
+            forces=forces,
+            thinning=thinning,
+            compliance=compliance,
+            normal_stress=normal_stress,
+            K=K,
         )
 
     def nodal_forces(self, stress: Floats) -> Floats:
-        """sum V P dN/dX (unknowns,) in N, for P (points, d d)."""
-        return self._assemble @ stress.ravel()
+        """int P : grad N dV, in N: (unknowns,) for one P (points, d d), or (unknowns, r) for (points, d d, r)."""
+        return self._divergence @ stress.reshape(-1, *stress.shape[2:])
 
-    def blurring(self, state: State) -> Floats:
-        """The change of P (points, components) that resists gradients of strain, as too large elements do.
+    def respond(self, state: State, stress: Floats) -> Response:
+        """To r changes dP (points, components, r) of the stress at a fixed deformation, to first order. On one rank.
+
+        K du = -int (dP + dP33 dF33/df) : grad N dV,      dF33 = dF33/df : grad du - dP33 dF33/dP33
+        """
+        assert state.K is not None
+        size = self.dimension**2
+        count = stress.shape[2]
+        across = stress[:, -1]  # dP33 of a sheet. In a volume, its factors are zero.
+        relaxed = stress[:, :size] + state.thinning[..., None] * across[:, None]
+        du = -state.K.solve(self.nodal_forces(relaxed), _RESPONSE_TOLERANCE)
+        virtual = self.members.T - state.K.solve(state.K @ self.members.T, _FORCE_TOLERANCE)
+        if not self.free_thickness:
+            return Response(du, np.zeros((len(stress), count)), virtual)
+        df = (self.gradient @ du).reshape(-1, size, count)
+        return Response(du, (state.thinning[:, None] @ df)[:, 0] - state.compliance[:, None] * across, virtual)
+
+    def discretisation_stress(self, state: State) -> Floats:
+        """A change of P (points, components) that resists gradients of strain, as too large elements do. On one rank.
 
         In quadratic elements it is (P - the cell's mean P) times the mean size of a cell over its own. In linear
         elements it is P less its mean over the cells around, and to take about half of it away cures their stiffness.
         """
-        cells, P = self.elements.cells, state.stress
+        cells = self.elements.cells
         volumes = self.volumes.reshape(len(cells), -1)
         if self.elements.order == 2:
-            sizes, P = volumes.sum(axis=1)[:, None, None], P.reshape(*volumes.shape, -1)
-            change = ((P - volumes[:, None] @ P / sizes) * sizes.mean() / sizes).reshape(state.stress.shape)
+            sizes = volumes.sum(axis=1)[:, None, None]
+            P = state.stress.reshape(*volumes.shape, -1)
+            cell_mean = volumes[:, None] @ P / sizes
+            change = ((P - cell_mean) * sizes.mean() / sizes).reshape(state.stress.shape)
         else:
-            around = sparse.csr_array(
-                (np.repeat(volumes, cells.shape[1]), cells.ravel(), np.arange(0, cells.size + 1, cells.shape[1]))
-            ).T
-            change = P - (around @ P / around.sum(axis=1)[:, None])[cells].mean(axis=1)
+            corners = cells.shape[1]
+            starts = np.arange(0, cells.size + 1, corners)
+            around = sparse.csr_array((np.repeat(volumes, corners), cells.ravel(), starts)).T  # (nodes, cells)
+            node_mean = around @ state.stress / around.sum(axis=1)[:, None]
+            change = state.stress - node_mean[cells].mean(axis=1)
         return np.pad(change, ((0, 0), (0, len(self.components) - change.shape[1])))
 
-    def respond(self, state: State, stress: Floats) -> tuple[Floats, Floats, Floats]:
-        """The response to r changes (points, components, r) of P at fixed deformation.
+    blurring = discretisation_stress  # ALIAS
 
-        Returns those of the displacements (unknowns, r) and of F33 (points, r), and the virtual fields (unknowns,
-        channels) whose work against any change of P is the change of a measured force.
-        """
-        assert state.K is not None
-        size, count = self.dimension**2, stress.shape[2]
-        forces = self._assemble @ (stress[:, :size] + state.thinning[..., None] * stress[:, -1:]).reshape(-1, count)
-        du = -self.stiffness.solve(state.K, forces, 1e-2)
-        virtual = self.members.T - self.stiffness.solve(state.K, state.K @ self.members.T, 1e-4)
-        if not self.free_thickness:
-            return du, np.zeros((len(stress), count)), virtual
-        dF = (self.gradient @ du).reshape(-1, size, count)
-        return du, (state.thinning[:, None] @ dF)[:, 0] - state.compliance[:, None] * stress[:, 4], virtual
+    def cell_means(self, values: Floats) -> Floats:
+        """The mean of ``values`` (points,) in each of the specimen's cells, on rank 0."""
+        means = np.empty(len(self._order))
+        means[self._order] = values.reshape(len(means), len(self._quadrature.points)).mean(axis=1)
+        return self.grid.gather_cells(means)
+
+    @cached_property
+    def _divergence(self) -> sparse.csr_array:
+        return sparse.csr_array(self.gradient.T.multiply(np.repeat(self.volumes, self.dimension**2)))
+
+    def _at_points(self, forms: CouponForms) -> AtPoints:
+        found = AtPoints(*map(self._by_point, forms.at_points()))
+        sound = np.isfinite(found.energy) & np.isfinite(found.stress)
+        self._require(sound, "the material has no stress at this deformation")
+        return found
+
+    def _by_point(self, values: Floats) -> Floats:
+        """(points, components) in the specimen's order, from (cells, points, components) in dolfinx's."""
+        cells, points, components = values.shape
+        return values[self._order].reshape(cells * points, components)
+
+    def _require(self, holds: np.ndarray, failure: str) -> None:
+        """All ranks raise together."""
+        if not self.comm.allreduce(bool(holds.all()), MPI.LAND):
+            raise Diverged(failure)
 
 
 def keeping_volume(F: Floats) -> Floats:
-    """dF33 / dF (n, 4) in the plane of an incompressible sheet."""
-    return -(F[:, 2, 2:] ** 2) * kin.cofactor(F[:, :2, :2]).reshape(-1, 4)
-
-
-class _Balance:
-    """One equilibrium, as ``newton`` asks for it."""
-
-    def __init__(self, coupon: Coupon, material: Material, memory: Memory, start: Guess, target: Floats) -> None:
-        self.coupon, self.material, self.memory, self.x, self.target = coupon, material, memory, start, target
-        self.iterations = 0
-
-    def solved(self) -> State:
-        # Only the size of a step also tells whether the thickness has settled.
-        self.iterations = newton(self, tolerance=-1.0, iterations=20)
-        state, (du, _) = self.state, self._step
-        assert state.K is not None
-        return replace(
-            state, displacements=self.x[0], F=self.coupon.deformation(*self.x), forces=state.forces + state.K @ du
-        )
-
-    def balance(self) -> tuple[float, float]:
-        self.state, free = self.coupon.linearise(self.material, self.memory, *self.x), self.coupon.stiffness.free
-        return float(np.linalg.norm(self.state.forces[free])), float(np.linalg.norm(self.state.forces)) + 1e-300
-
-    def find_step(self, tolerance: float) -> bool:
-        coupon, state, d = self.coupon, self.state, self.coupon.dimension
-        assert state.K is not None
-        du = np.where(coupon.stiffness.free, 0.0, (self.target - state.displacements).ravel())
-        du -= coupon.stiffness.solve(state.K, (state.forces + state.K @ du)[:, None], 1e-3)[:, 0]
-        dF = (coupon.gradient @ du).reshape(-1, d * d)
-        thickness = np.einsum("pi,pi->p", state.thinning, dF) - state.compliance * state.normal_stress
-        relative = kin.embed(dF.reshape(-1, d, d), thickness) @ kin.inverse(state.F)
-        changes, J = np.linalg.norm(relative, axis=(1, 2)), kin.determinant(state.F)
-        # No step may change a length by more than half, which keeps every cell the right way out.
-        share = 1 / max(1.0, 2 * changes.max())
-        self._start, self._step = (state.displacements, J), (share * du, share * J * np.einsum("pii->p", relative))
-        small = coupon.last_step * np.clip(np.abs(state.F - np.eye(3)).mean() * 2, 0.02, 0.5)
-        return bool(changes.max() < 10 * small and np.sqrt(np.mean(changes**2)) < small)
-
-    def move(self, share: float) -> None:
-        (u, J), (du, dJ) = self._start, self._step
-        self.x = u + share * du.reshape(u.shape), J + share * dJ
-
-
-class _Approach:
-    """The way from an equilibrium to the next target, as ``march`` asks for it."""
-
-    def __init__(self, coupon: Coupon, material: Material, memory: Memory, last: Guess, target: Floats) -> None:
-        self.problem, self.last, self.ends = (coupon, material, memory), last, (last[0], target)
-
-    def attempt(self, load: float) -> Attempt:
-        balance = _Balance(*self.problem, self.last, self.ends[0] + load * (self.ends[1] - self.ends[0]))
-        self.state = balance.solved()
-        return Attempt(balance.iterations)
-
-    def accept(self) -> None:
-        self.last = self.state.guess
+    """dF33/df = -F33 f^-T at a fixed J, (n, 4), for the F (n, 3, 3) of a sheet."""
+    f = F[:, :2, :2]
+    return -(F[:, 2, 2] / kin.determinant(f))[:, None] * kin.cofactor(f).reshape(-1, 4)

@@ -1,79 +1,147 @@
-"""A stiffness matrix of one fixed pattern on one rank: its assembly, and solves with some unknowns held."""
+"""The nodal forces and the stiffness of a test specimen: assembled by dolfinx, and solved by PETSc.
+
+dolfinx numbers the unknowns anew and shares them among the ranks. Everything that leaves this file is whole, the same
+on every rank, and in the order of the specimen's own nodes.
+"""
 
 from typing import Any
 
 from mpi4py import MPI
 
 # isort: split
+import dolfinx.fem
+import dolfinx.fem.petsc
+import dolfinx.la
 import numpy as np
 from petsc4py import PETSc as _PETSc
-from scipy import sparse
 
-from workbench.arrays import Floats
+from workbench.arrays import Floats, Integers, Mask
 from workbench.fem import linear
-from workbench.fem.elements import Elements
+from workbench.fem.compiling import Form
+from workbench.fem.grid import Grid
 from workbench.fem.newton import Diverged
 
 PETSc: Any = _PETSc  # its stubs take neither arrays nor mpi4py's communicators
 
 # A volume's factor grows faster than its mesh. From this many unknowns on, multigrid is quicker and far smaller.
 MOST_DIRECT = 45_000
+# This share is added to the diagonal. It holds a specimen whose driven edges leave it a rigid motion.
+_GROUNDING = 1e-11
 
 
 class Stiffness:
-    def __init__(self, elements: Elements) -> None:
-        cells, (nodes, d) = elements.cells, elements.points.shape
-        pairs, slots = np.unique(cells[:, :, None] * np.int64(nodes) + cells[:, None], return_inverse=True)
-        starts = np.searchsorted(pairs, nodes * np.arange(nodes + 1))
-        numbers = np.arange(len(pairs) * d * d).reshape(-1, d, d)
-        pattern = sparse.bsr_array((numbers + 1, pairs % nodes, starts), shape=(nodes * d, nodes * d)).tocsr()
-        place = np.argsort(pattern.data).astype(np.int32).reshape(numbers.shape)
-        self._slots = place[slots.reshape(len(cells), cells.shape[1], -1)].swapaxes(2, 3).ravel()
-        self._pattern = tuple(x.astype(PETSc.IntType) for x in (pattern.indices, pattern.indptr))
-        self.free = ~elements.driven.ravel()
-        rows = np.repeat(np.arange(nodes * d), np.diff(pattern.indptr))
-        self._diagonal = np.flatnonzero(rows == pattern.indices)
-        self._kept = (self.free[rows] & self.free[pattern.indices]) | (rows == pattern.indices)
-        self._values = np.ones(len(rows))
-        self._matrix = PETSc.Mat().createAIJWithArrays(
-            nodes * d, (*self._pattern[::-1], self._values), d, MPI.COMM_SELF
-        )
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        self._iterative = d == 3 and nodes * d > MOST_DIRECT
-        if self._iterative:
-            linear.set_rigid_modes(self._matrix, elements.points, np.arange(nodes * d).reshape(-1, d))
-        self._prefix = "coupon_multigrid_" if self._iterative else "coupon_"
-        database: Any = PETSc.Options(self._prefix)
-        for name, value in (linear.multigrid if self._iterative else linear.direct)(symmetric=True).items():
-            if name not in database:
-                database[name] = value
-        self._ksp = PETSc.KSP().create(MPI.COMM_SELF)
-        self._ksp.setOptionsPrefix(self._prefix)
-        self._ksp.setOperators(self._matrix)
-        self._ksp.setFromOptions()
-        self._loaded: sparse.csr_array | None = None
+    """K = dR/du at one deformation, in N/mm, with the rows and columns of the driven unknowns too."""
 
-    def assemble(self, blocks: Floats) -> sparse.csr_array:
-        """The sum of the cells' matrices (cells, unknowns of a cell, unknowns of a cell)."""
-        return sparse.csr_array((np.bincount(self._slots, blocks.ravel()), *self._pattern), shape=self._matrix.size)
+    def __init__(self, system: "System", matrix: Any) -> None:
+        self.system = system
+        self.matrix = matrix
 
-    def solve(self, K: sparse.csr_array, forces: Floats, tolerance: float) -> Floats:
+    def __matmul__(self, motions: Floats) -> Floats:
+        """The forces of one motion (unknowns,) or of several (unknowns, r). Collective."""
+        if motions.ndim == 2:
+            return np.stack([self @ motion for motion in motions.T], axis=1)
+        motion, forces = self.matrix.createVecs()
+        motion.array[:] = motions[self.system.owned]
+        self.matrix.mult(motion, forces)
+        return self.system.whole(forces.array)
+
+    def solve(self, forces: Floats, tolerance: float) -> Floats:
         """u (unknowns, r) with K u = ``forces`` where it is free, and 0 elsewhere. ``tolerance`` is for multigrid."""
-        if K is not self._loaded:
-            self._loaded, self._values[:] = K, K.data * self._kept
-            # The tiny shift holds a specimen whose driven edges leave it a rigid motion.
-            self._values[self._diagonal] *= 1 + 1e-11
-            self._matrix.assemble()
-        right = np.asfortranarray(forces * self.free[:, None])
+        return self.system.solve(self, forces, tolerance)
+
+
+class System:
+    """The unknowns of one mesh, and the one solver that serves each of its stiffnesses in turn."""
+
+    def __init__(self, grid: Grid, driven: Mask) -> None:
+        """``driven`` (nodes, d) marks the displacements that are prescribed."""
+        self.grid = grid
+        self.free = ~driven.ravel()
+        self.u, self._dofs = grid.unknown([])
+        d = driven.shape[1]
+        # The specimen's number of each of this rank's unknowns. Its own come first, and then those that it shares.
+        self.numbers: Integers = np.empty(self._dofs.size, dtype=np.int64)
+        self.numbers[self._dofs] = d * grid.node_numbers[:, None] + np.arange(d)
+        self.owned = self.numbers[: d * self.u.function_space.dofmap.index_map.size_local]
+        self._iterative = d == 3 and driven.size > MOST_DIRECT
+        self._assembled: Any = None
+        self._held: Any = None
+        self._solver: Any = None
+        self._loaded: Stiffness | None = None
+
+    def place(self, displacements: Floats) -> None:
+        """Set the Function ``u`` to these, (nodes, d)."""
+        self.u.x.array[:] = displacements.ravel()[self.numbers]
+
+    def whole(self, own: Floats) -> Floats:
+        """(unknowns, ...) from each rank's values at the unknowns that it owns."""
+        values = np.zeros((len(self.free), *own.shape[1:]))
+        values[self.owned] = own
+        self.grid.comm.Allreduce(MPI.IN_PLACE, values)
+        return values
+
+    def forces(self, residual: Form) -> Floats:
+        """(unknowns,) in N."""
+        vector = dolfinx.fem.assemble_vector(residual)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self.whole(vector.array[: len(self.owned)])
+
+    def stiffness(self, tangent: Form) -> Stiffness:
+        if self._assembled is None:
+            self._assembled = dolfinx.fem.petsc.create_matrix(tangent)
+        self._assembled.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(self._assembled, tangent)
+        self._assembled.assemble()
+        return Stiffness(self, self._assembled.copy())
+
+    def solve(self, stiffness: Stiffness, forces: Floats, tolerance: float) -> Floats:
+        """See ``Stiffness.solve``. Collective. Raises Diverged."""
+        if stiffness is not self._loaded:
+            self._load(stiffness)
+        right = np.asfortranarray((forces * self.free[:, None])[self.owned])
         result = np.zeros(right.shape, order="F")
-        B, X = (PETSc.Mat().createDense(x.shape, array=x, comm=MPI.COMM_SELF) for x in (right, result))
-        self._ksp.setTolerances(rtol=tolerance)
+        sizes = ((len(self.owned), len(self.free)), (PETSc.DECIDE, forces.shape[1]))
+        B, X = (PETSc.Mat().createDense(sizes, array=array, comm=self.grid.comm) for array in (right, result))
+        self._solver.setTolerances(rtol=tolerance)
         try:
-            self._ksp.matSolve(B, X)
-            failed = self._ksp.getConvergedReason() < 0
+            self._solver.matSolve(B, X)
+            failed = self._solver.getConvergedReason() < 0
         except PETSc.Error:
             failed = True
-        B.destroy(), X.destroy()
-        if failed or not np.isfinite(result).all():
+        B.destroy()
+        X.destroy()
+        solution = self.whole(result)
+        if failed or not np.isfinite(solution).all():
             raise Diverged("the stiffness is singular")
-        return np.ascontiguousarray(result)
+        return solution
+
+    def _load(self, stiffness: Stiffness) -> None:
+        """Into one matrix that stays, so that the solver analyses its pattern only once."""
+        if self._held is None:
+            self._held = stiffness.matrix.duplicate()
+            self._solver = self._new_solver()
+        stiffness.matrix.copy(self._held, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        diagonal = self._held.getDiagonal()
+        diagonal.scale(1 + _GROUNDING)
+        first_row = self._held.getOwnershipRange()[0]
+        driven = first_row + np.flatnonzero(~self.free[self.owned])
+        self._held.zeroRowsColumns(driven.astype(PETSc.IntType))
+        self._held.setDiagonal(diagonal)
+        self._loaded = stiffness
+
+    def _new_solver(self) -> Any:
+        self._held.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._held.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        if self._iterative:
+            linear.set_rigid_modes(self._held, self.grid.points, self._dofs)
+        prefix = "coupon_multigrid_" if self._iterative else "coupon_"
+        defaults = linear.multigrid(symmetric=True) if self._iterative else linear.direct(symmetric=True)
+        database = PETSc.Options(prefix)
+        for name, value in defaults.items():
+            if name not in database:
+                database[name] = value
+        solver = PETSc.KSP().create(self.grid.comm)
+        solver.setOptionsPrefix(prefix)
+        solver.setOperators(self._held)
+        solver.setFromOptions()
+        return solver

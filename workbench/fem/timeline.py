@@ -7,6 +7,11 @@ import numpy as np
 
 from workbench.arrays import Floats
 
+# Three differences between the four ``sources`` of an interval tell how a field changes with the travel: over this
+# interval, over the one before, and since rest. The later ones count little, and so only decide after a hold.
+_DIFFERENCES = np.array([[0, 0, -1, 1], [0, -1, 1, 0], [-1, 0, 0, 1]])
+_TRUST = np.array([1.0, 0.05, 1e-4])
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -20,24 +25,36 @@ class Timeline:
 
     @classmethod
     def of(cls, times: Floats, parts: int, travel: tuple[Floats, Floats] | None = None) -> "Timeline":
-        """Linear in time, but for what the record (times, mm) of the ``travel`` shows beyond that."""
-        share, before = np.arange(1, parts + 1) / parts, np.r_[0.0, times[:-1]]
-        clock = before[:, None] + share * (times - before)[:, None]
+        """Linear in time, but for what the record (times, mm) of the grips' ``travel`` shows beyond that."""
+        share = np.arange(1, parts + 1) / parts
+        starts = np.r_[0.0, times[:-1]]
+        clock = starts[:, None] + share * (times - starts)[:, None]
         weights = np.zeros((*clock.shape, 4))
-        weights[..., 2], weights[..., 3] = 1 - share, share
-        if travel is not None:
-            s, reached = (np.asarray(np.interp(t, *travel)) for t in (np.r_[0.0, 0.0, times], clock))
-            beyond = reached - (s[1:-1, None] + share * np.diff(s)[1:, None])
-            # The field's rate by the travel comes from this interval, or after a hold from the last, or from rest.
-            spans, trust = np.c_[np.diff(s)[1:], np.diff(s)[:-1], s[2:]], np.array([1.0, 0.05, 1e-4])
-            rates = trust * spans / (np.square(spans) @ trust + 1e-300)[:, None]
-            weights += beyond[..., None] * (rates @ [[0, 0, -1, 1], [0, -1, 1, 0], [-1, 0, 0, 1]])[:, None]
-        return cls(clock, weights)
+        weights[..., 2] = 1 - share
+        weights[..., 3] = share
+        if travel is None:
+            return cls(clock, weights)
+
+        at_frames = np.interp(np.r_[0.0, 0.0, times], *travel)
+        steps = np.diff(at_frames)
+        linear = at_frames[1:-1, None] + share * steps[1:, None]
+        beyond = np.interp(clock, *travel) - linear
+        # d(field)/d(travel) by weighted least squares on the three differences. It is 0 until the grips have moved.
+        spans = np.c_[steps[1:], steps[:-1], at_frames[2:]]
+        squares = (np.square(spans) @ _TRUST)[:, None]
+        rates = np.divide(_TRUST * spans, squares, out=np.zeros(spans.shape), where=squares > 0)
+        return cls(clock, weights + beyond[..., None] * (rates @ _DIFFERENCES)[:, None])
 
     @property
     def durations(self) -> Floats:
+        """(frames, parts), s."""
         return np.diff(self.times.ravel(), prepend=0.0).reshape(self.times.shape)
+
+    @staticmethod
+    def sources(frame: int) -> tuple[int, int, int, int]:
+        """The values that the interval up to ``frame`` is mixed from, where number 0 is at rest."""
+        return 0, max(frame - 1, 0), frame, frame + 1
 
     def between(self, frame: int, values: Sequence[Floats]) -> Floats:
         """(parts, ...) in the interval up to ``frame``, from the values at rest and at each frame up to that one."""
-        return np.tensordot(self.weights[frame], [values[k] for k in (0, max(frame - 1, 0), frame, frame + 1)], axes=1)
+        return np.tensordot(self.weights[frame], [values[k] for k in self.sources(frame)], axes=1)

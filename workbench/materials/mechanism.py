@@ -9,7 +9,7 @@ A step in time has two halves. ``begin`` does all that can be done before the st
 step. ``update`` finishes it for a trial strain, once for each of Newton's iterations, and is what gets differentiated.
 
 Both use only arithmetic and the functions ``fn``. The same lines therefore run on NumPy arrays, on UFL expressions and
-on the symbols of the Fortran export, and no mechanism derives a tangent. docs/architecture.md has a recipe for a new one.
+on the symbols of the Fortran export, and no mechanism derives a tangent. docs/architecture.md shows how to add one.
 """
 
 from abc import ABC, abstractmethod

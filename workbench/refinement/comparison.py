@@ -25,20 +25,22 @@ class Comparison:
         """Collective. Raises SolverError."""
         return cls(replica, replica.simulate(material, comm, earlier))
 
-    def blurred(self, factor: float, comm: Communicator) -> "Comparison":
-        """With this multiple of the coupon's blurring added to the stress, to first order. Collective."""
+    def with_discretisation(self, factor: float, comm: Communicator) -> "Comparison":
+        """With this multiple of ``Coupon.discretisation_stress`` added to the stress, to first order. Collective."""
         coupon = self.replica.coupon
 
         def corrected(frame: int) -> tuple[Floats, Floats]:
             state = self.states[frame]
             assert state.K is not None
-            stress = factor * coupon.blurring(state)
-            du = coupon.respond(state, stress[..., None])[0][:, 0]
+            stress = factor * coupon.discretisation_stress(state)
+            du = coupon.respond(state, stress[..., None]).displacements[:, 0]
             forces = state.forces + state.K @ du + coupon.nodal_forces(stress[:, : coupon.dimension**2])
             return state.displacements + du.reshape(state.displacements.shape), forces
 
         found = zip(self.states, spread(comm, corrected, len(self.states)), strict=True)
         return replace(self, states=[replace(state, displacements=u, forces=f) for state, (u, f) in found])
+
+    blurred = with_discretisation  # ALIAS
 
     @cached_property
     def forces(self) -> Floats:
@@ -53,27 +55,31 @@ class Comparison:
     @cached_property
     def differences(self) -> list[Floats]:
         """Measured less simulated, for each of the replica's fields."""
-        simulated = [s.displacements for s in self.states], [s.F[:, 2, 2:] for s in self.states]
-        pairs = zip(self.replica.fields, simulated, strict=False)
-        return [values - np.array([matrix @ x for x in own]) for (_, values, _, matrix), own in pairs]
+        displacements = [state.displacements for state in self.states]
+        thickness_stretches = [state.F[:, 2, 2:] for state in self.states]
+        pairs = zip(self.replica.fields, (displacements, thickness_stretches), strict=False)
+        return [field.values - np.array([field.reading @ frame for frame in frames]) for field, frames in pairs]
 
     @property
     def force_error(self) -> float:
+        """Relative RMS."""
         return float(np.linalg.norm(self.forces - self.replica.forces) / np.linalg.norm(self.replica.forces))
 
     @cached_property
     def displacement_error(self) -> float:
-        """Against the denoised displacements where there was data, over those less the mean motion."""
-        (_, raw, support, _), measured = self.replica.fields[0], self.replica.smooth
-        weights = np.sqrt(support)[..., None]
+        """RMS against the denoised displacements where there was data, over those less their mean motion."""
+        field = self.replica.fields[0]
+        measured = self.replica.smooth
+        simulated = field.values - self.differences[0]
+        weights = np.sqrt(field.support)[..., None]
         size = np.linalg.norm(weights * (measured - measured.mean(axis=1, keepdims=True)))
-        return float(np.linalg.norm(weights * (raw - self.differences[0] - measured)) / size)
+        return float(np.linalg.norm(weights * (simulated - measured)) / size)
 
     @property
     def scatter(self) -> float:
         """The RMS difference from the displacements as they were measured, in mm."""
-        support = self.replica.fields[0][2]
-        return float(np.sqrt(np.average(np.square(self.differences[0]).mean(axis=2), weights=support)))
+        squares = np.square(self.differences[0]).mean(axis=2)
+        return float(np.sqrt(np.average(squares, weights=self.replica.fields[0].support)))
 
 
 def errors(comparisons: Sequence[Comparison]) -> tuple[float, float]:
