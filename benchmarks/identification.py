@@ -35,6 +35,7 @@ from workbench.materials.settings import MaterialSettings, ReferenceSettings
 from workbench.measurement.measurement import load_measurements, save_measurements
 from workbench.pann.settings import TrainingSettings
 from workbench.pann.training import slsqp
+from workbench.pann.training.backend import tensorflow
 from workbench.pann.training.train import train, untrained
 from workbench.parallel import world
 
@@ -116,10 +117,10 @@ def adapted():
 def training():
     """Both fit the default network to the same states. SLSQP starts afresh until it reaches Gauss-Newton's loss."""
     database, settings = ddi(benchmark()).database, TrainingSettings()
+    tensorflow().constant(0.0)  # neither pays for the import
     (model, _), seconds = timed(lambda: train([database], settings, MaterialSettings()))
     misfit, unknowns = stress_misfit(database, model.fibres), untrained(database, settings, MaterialSettings())
     goal = np.square(misfit.residuals(model.derivatives(misfit.values)[0])).sum()
-    slsqp.tensorflow().constant(0.0)
     start, rng, least = time.perf_counter(), np.random.default_rng(0), np.inf
     optimiser = slsqp.Slsqp(unknowns, misfit)
 

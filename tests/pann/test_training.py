@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from materials import NETWORKS, random_deformations, random_model
 from scipy.optimize import least_squares
 
 from workbench import InputError, load_model
+from workbench.cautions import Kind
 from workbench.materials import invariants
 from workbench.materials.database import Database
 from workbench.materials.homogeneous import MODES, homogeneous_test
@@ -18,9 +20,12 @@ from workbench.pann.inference.optimiser import minimise
 from workbench.pann.model_file import save_model
 from workbench.pann.settings import PAPER, TrainingSettings
 from workbench.pann.stability import energy_warnings, lowest_energy
-from workbench.pann.training import slsqp
-from workbench.pann.training.objective import DatabaseRows, Unknowns, response
+from workbench.pann.training import autodiff, slsqp
+from workbench.pann.training.backend import tensorflow
+from workbench.pann.training.objective import StressErrors
+from workbench.pann.training.response import Response
 from workbench.pann.training.train import train
+from workbench.pann.training.unknowns import Unknowns
 
 F = random_deformations(150, spread=0.2)
 each_network = pytest.mark.parametrize("name", NETWORKS)
@@ -32,9 +37,9 @@ def database_of(material, scale=1.0):
 
 @each_network
 def test_tensorflow_gives_the_same_stress_as_numpy(name):
-    model, tf = random_model(**NETWORKS[name]), slsqp.tensorflow()
+    model, tf = random_model(**NETWORKS[name]), tensorflow()
     values = np.stack(invariants.values(F, model.fibres), axis=1)
-    slopes = slsqp.slopes(model, tf.constant(model.weights), tf.constant(values)).numpy()
+    slopes = slsqp.energy_derivatives(model, tf.constant(model.weights), tf.constant(values)).numpy()
     P = np.einsum("nk,nkij->nij", slopes, invariants.gradients(F, model.fibres))
     np.testing.assert_allclose(P, model.first_piola(F), atol=1e-10)
 
@@ -49,13 +54,62 @@ def test_the_gauss_newton_jacobian_agrees_with_finite_differences_of_the_model(n
             + (np.arange(len(model.weights)) == model.network.layout.linear[model.network.inputs.index("I4")]),
         )
     misfit = stress_misfit(database_of(model), model.fibres)
-    stress, jacobian = response(model, misfit.values, misfit.operator)(model.weights, True)
-    np.testing.assert_allclose(stress, misfit.target, atol=1e-12)
+    response = Response(model, misfit.values, misfit.operator)
+    stresses = response.values(model.weights)
+    jacobian = response.jacobian(model.weights, stresses).at_states
+    np.testing.assert_allclose(stresses.at_states, misfit.target, atol=1e-12)
     step = 1e-6 * np.random.default_rng(0).normal(size=len(model.weights))
     ahead, behind = (
         misfit.residuals(replace(model, weights=model.weights + d).derivatives(misfit.values)[0]) for d in (step, -step)
     )
     np.testing.assert_allclose(jacobian @ step, (ahead - behind) / 2, atol=1e-13)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_network_without_linear_terms_has_the_model_s_stress_for_either_sign_of_the_fibre_excess(sign):
+    model = random_model(inputs="paper", families=1)
+    weights = model.weights.copy()
+    weights[model.network.layout.layers[0][0][:, model.network.inputs.index("I4" if sign > 0 else "I5")]] += 0.5
+    model = replace(model, weights=weights)
+    misfit = stress_misfit(database_of(model), model.fibres)
+    stresses = Response(model, misfit.values, misfit.operator).values(weights)
+    assert np.sign(stresses.fibre_excess) == sign
+    np.testing.assert_allclose(stresses.at_states, misfit.target, atol=1e-12)
+
+
+def test_more_states_than_one_batch_holds_get_their_own_stresses():
+    model, many = random_model(), random_deformations(900, spread=0.2)
+    misfit = stress_misfit(Database(many, model.cauchy_stress(many), np.ones(len(many)), False), model.fibres)
+    stresses = Response(model, misfit.values, misfit.operator).values(model.weights)
+    assert misfit.target.size > 2 * autodiff._BATCH
+    np.testing.assert_allclose(stresses.at_states, misfit.target, atol=1e-12)
+
+
+@pytest.mark.parametrize("keys", [{}, PAPER], ids=["default", "paper"])
+def test_training_follows_the_gradients_of_tensorflow(keys, monkeypatch):
+    """With TensorFlow's derivatives by the weights set to zero, the neurons must fail to learn."""
+    tf = tensorflow()
+    database = database_of(ReferenceSettings(law="yeoh", incompressible=True).material())
+    settings = TrainingSettings(**keys | {"restarts": 1, "max_iterations": 100})
+    assert train([database], settings, MaterialSettings())[1].test_error < 0.02
+
+    class BlindToWeights(tf.GradientTape):
+        def gradient(self, target, sources):
+            found = super().gradient(target, sources)
+            by_invariants = not isinstance(sources, list) and len(sources.shape) == 2
+            return found if by_invariants else tf.nest.map_structure(tf.zeros_like, found)
+
+    monkeypatch.setattr(tf, "GradientTape", BlindToWeights)
+    monkeypatch.setattr(autodiff, "_traced", cache(autodiff._traced.__wrapped__))
+    assert train([database], settings, MaterialSettings())[1].test_error > 0.1
+
+
+def test_keras_still_loads_after_the_quick_import_of_tensorflow():
+    code = (
+        "import sys; from workbench.pann.training.backend import tensorflow; tf = tensorflow();"
+        "print('keras' in sys.modules, tf.keras.layers.Dense.__module__.split('.')[0])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "keras"]
 
 
 def test_bounded_gauss_newton_agrees_with_scipy():
@@ -135,15 +189,13 @@ def test_the_derivative_by_the_fibre_angle_holds_on_both_branches_of_the_normali
     model = random_model(families=1)
     database, values = database_of(model), invariants.values(F, model.fibres)
     unknowns = Unknowns.of(model, database, learn_angle=True)
-    weights, at_rest = (
-        model.weights.copy(),
-        response(model, values, np.zeros((len(F), 1, 5))).fibre_stress(model.weights),
-    )
-    weights[model.network.layout.linear[model.network.inputs.index("I4")]] += excess - at_rest[0]
+    weights = model.weights.copy()
+    now = Response(model, values, np.ones((len(F), 1, 5))).values(weights).fibre_excess
+    weights[model.network.layout.linear[model.network.inputs.index("I4")]] += excess - now
     x = unknowns.vector(replace(model, weights=weights))
     step = 1e-3 * (np.arange(len(x)) == len(x) - 1)
-    ahead, behind = (DatabaseRows(unknowns, database)(x + d, False)[0].ravel() for d in (step, -step))
-    by_angle = DatabaseRows(unknowns, database)(x, True)[1][:, -1]
+    ahead, behind = (StressErrors(unknowns, database).residuals(x + d).ravel() for d in (step, -step))
+    by_angle = StressErrors(unknowns, database).linearise(x)[1][:, -1]
     assert np.linalg.norm(by_angle - (ahead - behind) / 2e-3) < 0.01 * np.linalg.norm(by_angle)
 
 
@@ -153,7 +205,7 @@ def test_a_negative_energy_is_found():
     weights[model.network.layout.linear[0]] = 1.0  # psi = I1 - 3 - 2 (J - 1), which is -176 at stretches of 5
     lowest = lowest_energy(replace(model, weights=weights, growth=0.0))
     assert lowest == pytest.approx(-176)
-    assert "negative" in energy_warnings(lowest, 1.0)[0]
+    assert [caution.kind for caution in energy_warnings(lowest, 1.0)] == [Kind.UNSTABLE_MODEL]
 
 
 @each_network

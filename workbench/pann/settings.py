@@ -6,6 +6,8 @@ from pydantic import Field, PositiveInt
 
 from workbench.io.section import Section
 
+_USUAL_ITERATIONS = {"gauss-newton": 150, "slsqp": 1000}
+
 
 class TrainingSettings(Section):
     """The network and its training."""
@@ -15,7 +17,7 @@ class TrainingSettings(Section):
     hidden: tuple[PositiveInt, ...] = Field((6,), min_length=1)
     """Neurons in each hidden layer."""
     optimizer: Literal["gauss-newton", "slsqp"] = "gauss-newton"
-    """Bounded Gauss-Newton on a robust loss, or SLSQP on the mean squared error in TensorFlow."""
+    """Bounded Gauss-Newton on a robust loss, or SLSQP on the mean squared error. TensorFlow differentiates both."""
     stress: Literal["cauchy", "second-piola", "identified"] = "cauchy"
     """Train on (b, sigma), on (C, T), or on the pair that the identification's formulation uses."""
     test_share: float = Field(0.3, ge=0, lt=1)
@@ -30,6 +32,11 @@ class TrainingSettings(Section):
     """Refine the model by simulating the tests, against the measured fields and forces."""
     seed: int = Field(0, ge=0)
     """Seeds the split and the starts."""
+
+    @property
+    def iterations(self) -> int:
+        """The limit for each start."""
+        return self.max_iterations or _USUAL_ITERATIONS[self.optimizer]
 
     @property
     def plain(self) -> bool:

@@ -1,186 +1,169 @@
-"""What Gauss-Newton training minimises, in unknowns of order one."""
+"""What Gauss-Newton training minimises, as a sum of squares:
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+    loss(x) = Σ_states |trust · stress error|²  +  strength² |regulariser(x)|²
+
+The stress errors are relative: their norm is the relative RMS error. ``trust`` turns their squares into Cauchy's loss.
+The strength is in proportion to the error that is left, so exact data is fitted exactly, and noisy data smoothly. Both
+are found anew with each linearisation, which is iteratively reweighted least squares.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from workbench.arrays import Floats, Mask
+from workbench.arrays import Floats
 from workbench.materials.database import Database
 from workbench.materials.invariants import fibre_directions
-from workbench.materials.misfit import StressMisfit, relaxed_misfit, residuals, stress_misfit
-from workbench.pann.inputs import FIBRE_STRETCHES
+from workbench.materials.misfit import relaxed_misfit, residuals
 from workbench.pann.model import Model
-from workbench.pann.robust import trust  # ALIAS
+from workbench.pann.robust import trust
 from workbench.pann.stability import radial_work
-from workbench.pann.training.sensitivity import Response
+from workbench.pann.training.response import Response
+from workbench.pann.training.unknowns import Unknowns
 
-# The weight of |unknowns|^2, relative to the misfit. It makes the network no more curved than the data asks for.
-SIMPLICITY = 0.04
-_PENALTY = 300.0
-_NEGLIGIBLE = 3e-4
-_ANGLE_UNIT, ANGLE_STEP = 30.0, 1e-4  # degrees
+# The regulariser's numbers were chosen on the materials of benchmarks/accuracy.py.
+_STRENGTH = 0.2  # over the relative RMS error
+_LARGEST_ERROR = 0.02  # a larger one, as at a random start, adds no more strength
+# The weight decay of each kind of unknown. Linear terms cost least: they make the classical laws, which extrapolate
+# soundly.
+_OUTPUT_DECAY = 1.0
+_LINEAR_DECAY = 0.15
+_MATRIX_DECAY = 0.12
+_BIAS_DECAY = 0.05
+_PENALTY = 300.0  # on a broken constraint, which is measured in units of the stiffness
 
-
-@dataclass(frozen=True, eq=False)
-class Unknowns:
-    """The weights over their typical sizes, then the fibre angle if it is learned."""
-
-    template: Model
-    sizes: Floats
-    stiffness: float  # MPa
-    learn_angle: bool
-
-    @classmethod
-    def of(cls, template: Model, database: Database, learn_angle: bool) -> "Unknowns":
-        network, layout = template.network, template.network.layout
-        misfit = stress_misfit(database, template.fibres)
-        ranges = np.maximum(response(template, misfit.values, misfit.operator).input_ranges(), 1e-6)
-        modulus, sizes = database.secant_stiffness, np.ones(layout.size)
-        sizes[layout.layers[0][0]] = 1 / ranges
-        sizes[layout.output] = modulus * ranges[network.inputs.index("I1")] / 6
-        sizes[layout.linear] = modulus
-        return cls(template, sizes, modulus, learn_angle)
-
-    @cached_property
-    def non_negative(self) -> Mask:
-        return np.r_[self.template.network.non_negative(), [False] * self.learn_angle].astype(bool)
-
-    def model(self, x: Floats) -> Model:
-        angle = float(x[-1] * _ANGLE_UNIT) if self.learn_angle else self.template.fibre_angle
-        return replace(self.template, weights=x[: len(self.sizes)] * self.sizes, fibre_angle=angle)
-
-    def vector(self, model: Model) -> Floats:
-        return np.r_[model.weights / self.sizes, [model.fibre_angle / _ANGLE_UNIT] * self.learn_angle]
-
-    def random(self, rng: np.random.Generator, angle: float) -> Floats:
-        """A start whose neurons bend at different places within the range of the data."""
-        layout = self.template.network.layout
-        x = rng.uniform(0, 1, layout.size)
-        for matrix, biases in layout.layers:
-            x[matrix] = rng.dirichlet(np.full(matrix.shape[1], 0.4), len(matrix)) * rng.uniform(1, 5, (len(matrix), 1))
-            x[biases] = -rng.uniform(0, 1, len(biases)) * x[matrix].sum(axis=1)
-        if along := [k for k, name in enumerate(self.template.network.inputs) if name in FIBRE_STRETCHES]:
-            # A mix of all the inputs hardly sees the fibre, so about half the neurons start on its stretch alone.
-            matrix, biases = layout.layers[0]
-            chosen = np.flatnonzero(rng.random(len(biases)) < 0.5)
-            slopes = rng.uniform(2, 8, len(chosen))
-            x[matrix[chosen]] = 0.0
-            x[matrix[chosen, rng.choice(along, len(chosen))]] = slopes
-            x[biases[chosen]] = -slopes * rng.uniform(-0.2, 0.7, len(chosen))
-        x[layout.output] *= 0.1
-        x[layout.linear] *= 0.03
-        return np.r_[x, [angle / _ANGLE_UNIT] * self.learn_angle]
-
-    def revived(self, x: Floats, fresh: Floats) -> Floats:
-        """``x`` with the last layer's unused neurons taken from ``fresh``, still with no output."""
-        layout, x = self.template.network.layout, x.copy()
-        unused = x[layout.output] < 1e-4
-        for indices in layout.layers[-1]:
-            x[indices[unused]] = fresh[indices[unused]]
-        return x
-
-    def chain(self, by_weights: Floats, by_angle: Floats | float = 0.0) -> Floats:
-        """Derivatives (rows, weights) and (rows,) for each degree, as derivatives with respect to the unknowns."""
-        scaled = by_weights * self.sizes
-        return np.c_[scaled, np.broadcast_to(by_angle * _ANGLE_UNIT, len(scaled))] if self.learn_angle else scaled
+_ANGLE_STEP = 1e-4  # degrees, for a finite difference
+_NEGLIGIBLE = 3e-4  # of the stress error: what an outdated thickness may add to it
 
 
-def response(model: Model, values: list[Floats], operator: Floats) -> Response:
-    return Response(model.network, model.incompressible, model.growth, values, operator)
-
-
-class Prior:
-    """Rows that keep the network simple, and its energy rising away from the undeformed state."""
+class Regulariser:
+    """Weight decay, and penalties on an energy that falls away from rest and on a fibre excess."""
 
     def __init__(self, unknowns: Unknowns) -> None:
-        self.unknowns, template = unknowns, unknowns.template
-        values, operator = radial_work(fibre_directions(0.0, template.network.families))
-        self._work = response(template, values, operator / unknowns.stiffness)
-        layout, self._weights = template.network.layout, np.zeros(len(unknowns.non_negative))
-        self._weights[: layout.size] = 0.05
-        for matrix, _ in layout.layers:
-            self._weights[matrix] = 0.12
-        # Linear terms cost least. They make the classical laws, which extrapolate soundly.
-        self._weights[layout.output], self._weights[layout.linear] = 1.0, 0.15
+        self._unknowns = unknowns
+        network, layout = unknowns.template.network, unknowns.template.network.layout
+        values, operator = radial_work(fibre_directions(0.0, network.families))
+        self._work = Response(unknowns.template, values, operator / unknowns.stiffness)
+        # Linear terms in I4 and I5 can cancel the excess, and do so without the kink of p and q.
+        self._holds_excess = network.linear and network.families > 0
+        self._excess_penalty = _PENALTY / unknowns.stiffness if self._holds_excess else 0.0
 
-    def __call__(self, x: Floats, jacobian: bool) -> tuple[Floats, Floats]:
-        weights, network = self.unknowns.model(x).weights, self.unknowns.template.network
-        work, by_work = self._work(weights, jacobian)
-        falling = _PENALTY * (work[:, 0] < 0)
-        # Linear terms in I4 and I5 do the work of p and q, smoothly.
-        held = _PENALTY / self.unknowns.stiffness * bool(network.linear and network.families)
-        fibre, by_fibre = self._work.fibre_stress(weights)
-        r = np.r_[self._weights * x, falling * work[:, 0], held * fibre]
-        if not jacobian:
-            return r, by_work
-        by_weights = np.r_[falling[:, None] * by_work[:, 0], [held * by_fibre]]
-        return r, np.r_[np.diag(self._weights), self.unknowns.chain(by_weights)]
+        self._decay = np.zeros(len(unknowns.non_negative))  # the fibre angle has none
+        for matrix, biases in layout.layers:
+            self._decay[matrix] = _MATRIX_DECAY
+            self._decay[biases] = _BIAS_DECAY
+        self._decay[layout.output] = _OUTPUT_DECAY
+        self._decay[layout.linear] = _LINEAR_DECAY
+
+    def residuals(self, x: Floats) -> Floats:
+        work = self._work.values(self._unknowns.model(x).weights)
+        falling = np.minimum(work.at_states[:, 0], 0.0)
+        return np.r_[self._decay * x, _PENALTY * falling, self._excess_penalty * work.fibre_excess]
+
+    def jacobian(self, x: Floats) -> Floats:
+        weights = self._unknowns.model(x).weights
+        work = self._work.values(weights)
+        falls = work.at_states[:, 0] < 0
+        penalties = np.zeros((len(falls) + 1, len(weights)))
+        if falls.any() or self._holds_excess:
+            by_weights = self._work.jacobian(weights, work)
+            penalties[:-1][falls] = _PENALTY * by_weights.at_states[falls, 0]
+            penalties[-1] = self._excess_penalty * by_weights.fibre_excess
+        return np.r_[np.diag(self._decay), self._unknowns.jacobian(penalties)]
 
 
-class DatabaseRows:
-    """The stress errors (states, components) against a database. Their norm is the relative RMS error."""
+class _Anchor(NamedTuple):
+    """The comparison with a database at the thickness and the fibre angle of one model."""
+
+    fibre_angle: float
+    response: Response
+    target: Floats  # (states, components)
+    stress: Floats  # (states, components), of that model
+
+    @classmethod
+    def at(cls, model: Model, database: Database, measure: str) -> "_Anchor":
+        misfit = relaxed_misfit(model, database, measure)
+        response = Response(model, misfit.values, misfit.operator)
+        stress = response.values(model.weights).at_states
+        return cls(fibre_angle=model.fibre_angle, response=response, target=misfit.target, stress=stress)
+
+    def serves(self, stress: Floats) -> bool:
+        """Whether its thickness is good for this stress too. What it gets wrong is of second order in the change."""
+        return bool(np.square(stress - self.stress).sum() < _NEGLIGIBLE * np.linalg.norm(self.stress - self.target))
+
+
+class StressErrors:
+    """The errors (states, components) against a database, in the stress ``measure``.
+
+    A sheet takes the thickness that the model gives it (``relaxed_misfit``). That is found with a linearisation, and
+    held for the trial steps from there.
+    """
 
     def __init__(self, unknowns: Unknowns, database: Database, measure: str = "cauchy") -> None:
-        self.unknowns, self.database, self.measure = unknowns, database, measure
-        self._anchor: Model | None = None
-        self._response: Response
-        self._anchor_stress: Floats
-        self._misfit: StressMisfit
+        self._unknowns = unknowns
+        self._database = database
+        self._measure = measure
+        self._anchor: _Anchor | None = None
 
-    def __call__(self, x: Floats, jacobian: bool) -> tuple[Floats, Floats]:
-        """The thickness is relaxed anew with each Jacobian, unless the stress has hardly changed since."""
-        model = self.unknowns.model(x)
-        if jacobian and self._anchor is not None:
-            # What an old thickness gets wrong is of second order in the change of the stress.
-            moved = np.square(self._response(model.weights)[0] - self._anchor_stress).sum()
-            error = np.linalg.norm(self._anchor_stress - self._misfit.target)
-            if self.unknowns.learn_angle or not moved < _NEGLIGIBLE * error:
-                self._anchor = None
-        r, by_weights = self._at(model, jacobian)
-        if not jacobian:
-            return r, by_weights
-        by_angle: Floats | float = 0.0
-        if self.unknowns.learn_angle:
-            # Not the turned model's own stress: its normalisation may be on the other branch, which the step magnifies.
-            turned = replace(model, fibre_angle=model.fibre_angle + ANGLE_STEP)
-            misfit = relaxed_misfit(turned, self.database, self.measure)
-            stress = response(turned, misfit.values, misfit.operator)(model.weights)[0]
-            by_angle = (stress - misfit.target - r).ravel() / ANGLE_STEP
-        return r, self.unknowns.chain(by_weights.reshape(r.size, -1), by_angle)
+    def residuals(self, x: Floats) -> Floats:
+        model = self._unknowns.model(x)
+        anchor = self._anchor_for(model)
+        return anchor.response.values(model.weights).at_states - anchor.target
 
-    def _at(self, model: Model, jacobian: bool) -> tuple[Floats, Floats]:
-        if self._anchor is None or model.fibre_angle != self._anchor.fibre_angle:
-            self._anchor, self._misfit = model, relaxed_misfit(model, self.database, self.measure)
-            self._response = response(model, self._misfit.values, self._misfit.operator)
-            self._anchor_stress = self._response(model.weights)[0]
-        y, derivative = self._response(model.weights, jacobian)
-        return y - self._misfit.target, derivative
+    def linearise(self, x: Floats) -> tuple[Floats, Floats]:
+        """The errors, and their derivatives (states x components, unknowns)."""
+        model = self._unknowns.model(x)
+        anchor = self._anchor_for(model)
+        stresses = anchor.response.values(model.weights)
+        # The finite difference by the angle would magnify even a negligible error.
+        if self._unknowns.learn_angle or not anchor.serves(stresses.at_states):
+            self._anchor = anchor = _Anchor.at(model, self._database, self._measure)
+            stresses = anchor.response.values(model.weights)
+        errors = stresses.at_states - anchor.target
+        by_weights = anchor.response.jacobian(model.weights, stresses).at_states.reshape(errors.size, -1)
+        by_angle = self._by_angle(model, errors) if self._unknowns.learn_angle else 0.0
+        return errors, self._unknowns.jacobian(by_weights, by_angle)
+
+    def _anchor_for(self, model: Model) -> _Anchor:
+        if self._anchor is None or self._anchor.fibre_angle != model.fibre_angle:
+            self._anchor = _Anchor.at(model, self._database, self._measure)
+        return self._anchor
+
+    def _by_angle(self, model: Model, errors: Floats) -> Floats:
+        """For each degree. The angle changes the invariants of the data and not the network."""
+        turned = replace(model, fibre_angle=model.fibre_angle + _ANGLE_STEP)
+        anchor = _Anchor.at(turned, self._database, self._measure)
+        return (anchor.stress - anchor.target - errors).ravel() / _ANGLE_STEP
 
 
 class RobustFit:
-    """Cauchy's loss on each state's stress error, by reweighting, plus the prior in proportion to the misfit."""
+    """The whole loss, as an objective of ``optimiser.minimise``."""
 
     def __init__(self, unknowns: Unknowns, database: Database, measure: str = "cauchy") -> None:
-        self.rows, self.prior = DatabaseRows(unknowns, database, measure), Prior(unknowns)
+        self._unknowns = unknowns
+        self._database = database
+        self._errors = StressErrors(unknowns, database, measure)
+        self._regulariser = Regulariser(unknowns)
+        # As the last linearisation found them.
+        self._trust = np.ones(len(database))
+        self._strength = 0.0
 
     def linearise(self, x: Floats) -> tuple[Floats, Floats]:
-        (r, jacobian), (prior, prior_jacobian) = self.rows(x, True), self.prior(x, True)
-        self._trust = trust(r)[:, None]
-        r = (r * self._trust).ravel()
-        jacobian *= np.repeat(self._trust, len(r) // len(self._trust), axis=0)
-        self._strength = np.sqrt(SIMPLICITY * min(r @ r, 4e-4))
-        return np.r_[r, self._strength * prior], np.r_[jacobian, self._strength * prior_jacobian]
+        errors, by_x = self._errors.linearise(x)
+        self._trust = trust(errors)
+        error = float(np.linalg.norm(errors * self._trust[:, None]))
+        self._strength = _STRENGTH * min(error, _LARGEST_ERROR)
+        by_x *= np.repeat(self._trust, errors.shape[1])[:, None]
+        return self._rows(x, errors), np.r_[by_x, self._strength * self._regulariser.jacobian(x)]
 
     def residuals(self, x: Floats) -> Floats:
-        return np.r_[(self.rows(x, False)[0] * self._trust).ravel(), self._strength * self.prior(x, False)[0]]
+        return self._rows(x, self._errors.residuals(x))
 
-    def misfit(self, x: Floats) -> float:
-        """``robust_error``, to compare fits by."""
-        return robust_error(self.rows.unknowns.model(x), self.rows.database)
+    def error(self, x: Floats) -> float:
+        """The relative RMS error of the Cauchy stress with stray states capped, to compare fits by."""
+        errors = residuals(self._unknowns.model(x), self._database).reshape(len(self._database), -1)
+        return float(np.linalg.norm(errors * trust(errors)[:, None]))
 
-
-def robust_error(model: Model, database: Database) -> float:
-    """The relative RMS error of the Cauchy stress with stray states capped."""
-    r = residuals(model, database).reshape(len(database), -1)
-    return float(np.linalg.norm(r * trust(r)[:, None]))
+    def _rows(self, x: Floats, errors: Floats) -> Floats:
+        return np.r_[(errors * self._trust[:, None]).ravel(), self._strength * self._regulariser.residuals(x)]

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from workbench.cautions import Caution
+
 
 @dataclass(frozen=True)
 class Training:
@@ -11,5 +13,5 @@ class Training:
     calibration_error: float
     test_error: float | None  # of the neurons alone. None when no state was kept out, or with a memory.
     lowest_energy: float  # MPa, over a wide grid of deformations
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
     test_chose: bool = False  # the test share chose among the starts, so its error is not that of unseen data

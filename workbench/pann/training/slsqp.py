@@ -1,44 +1,67 @@
 """The paper's training: the mean squared stress error and its gradient in TensorFlow, minimised by SLSQP."""
 
-import os
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from workbench.arrays import Floats
-from workbench.materials.functions import Functions
+from workbench.materials.database import Database
 from workbench.materials.invariants import isochoric
-from workbench.materials.misfit import StressMisfit
+from workbench.materials.misfit import StressMisfit, stress_misfit
 from workbench.pann.model import Model
-from workbench.pann.training.objective import Unknowns
+from workbench.pann.stability import is_negative, lowest_energy
+from workbench.pann.training.backend import Tensor, tensor_functions, tensorflow
+from workbench.pann.training.unknowns import Unknowns
+
+log = logging.getLogger("workbench")
 
 # SLSQP starts from a unit Hessian and stops on absolute changes, so the loss should not be tiny.
 LOSS_SCALE = 1e2
+_TOLERANCE = 1e-12  # of that scaled loss, so small that the limit of iterations usually ends a start
 _CHECKPOINT = 100  # iterations
+_ABOUT_AS_GOOD = 1.1  # times the least loss
 
 
-@cache
-def tensorflow() -> Any:
-    """Imported only to train, since that takes seconds. One thread serves so small a graph best."""
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
-    os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
-    os.environ.setdefault("TF_NUM_INTEROP_THREADS", "1")
-    import tensorflow as tf
-
-    return tf
+class _Result(NamedTuple):
+    test_loss: float
+    model: Model
 
 
-def slopes(model: Model, weights: Any, values: Any) -> Any:
-    """dpsi/dI (n, k) as a tensor, for tensors of the weights and of the invariants (n, k)."""
-    tf = tensorflow()
-    fn = Functions(
-        tf.math.log, tf.exp, tf.sqrt, tf.math.softplus, tf.sigmoid, tf.nn.relu, lambda x: tf.cast(x > 0, x.dtype)
-    )
+def by_slsqp(
+    unknowns: Unknowns, calibration: Database, test: Database, measure: str, starts: Sequence[Floats], limit: int
+) -> Model:
+    """The network with the least loss on ``test``, or one about as good whose energy is not negative.
+
+    SLSQP ends by bending sharp neurons around single states, which can be wildly wrong next to them. So every
+    start is judged along its way, and not only at its end.
+    """
+    fibres = unknowns.template.fibres
+    optimiser = Slsqp(unknowns, stress_misfit(calibration, fibres, measure))
+    misfit = stress_misfit(test, fibres, measure)
+
+    def judged(x: Floats) -> _Result:
+        model = unknowns.model(x)
+        errors = misfit.residuals(model.derivatives(misfit.values)[0])
+        return _Result(test_loss=float(np.nan_to_num(np.square(errors).sum(), nan=np.inf)), model=model)
+
+    results = []
+    for number, start in enumerate(starts, start=1):
+        best = min(map(judged, optimiser.checkpoints(start, limit)), key=lambda result: result.test_loss)
+        log.info("  start %d of %d: stress error %.3g %%", number, len(starts), 100 * np.sqrt(best.test_loss))
+        results.append(best)
+    results.sort(key=lambda result: result.test_loss)
+    good = [model for loss, model in results if loss <= _ABOUT_AS_GOOD * results[0].test_loss]
+    sound = [model for model in good if not is_negative(lowest_energy(model), unknowns.stiffness)]
+    return (sound or good)[0]
+
+
+def energy_derivatives(model: Model, weights: Tensor, values: Tensor) -> Tensor:
+    """∂ψ/∂I (states, k) in MPa, for tensors of the weights and of the invariants (states, k)."""
+    tf, fn = tensorflow(), tensor_functions()
     scalars = tf.unstack(weights)
     coefficients = [*scalars, model.growth, *model.network.normalisation(fn, scalars)]
     with tf.GradientTape() as tape:
@@ -49,28 +72,29 @@ def slopes(model: Model, weights: Any, values: Any) -> Any:
 
 
 class Slsqp:
-    """Compiles the loss once, for any number of starts. The fibre angle is the template's."""
+    """Traces the loss once, for any number of starts. The fibre angle is the template's."""
 
     def __init__(self, unknowns: Unknowns, misfit: StressMisfit) -> None:
-        tf, unknowns = tensorflow(), replace(unknowns, learn_angle=False)
-        self._lower = np.where(unknowns.non_negative, 0.0, -np.inf)
-        values, operator, target = map(tf.constant, (np.stack(misfit.values, axis=1), misfit.operator, misfit.target))
+        tf = tensorflow()
+        self._lower = np.where(replace(unknowns, learn_angle=False).non_negative, 0.0, -np.inf)
+        values = tf.constant(np.stack(misfit.values, axis=1))
+        operator = tf.constant(misfit.operator)
+        target = tf.constant(misfit.target)
 
-        def loss_and_gradient(x: Any) -> Any:
+        def loss_and_gradient(x: Tensor) -> tuple[Tensor, Tensor]:
             with tf.GradientTape() as tape:
                 tape.watch(x)
-                stress = tf.reduce_sum(operator * slopes(unknowns.template, x * unknowns.sizes, values)[:, None], 2)
+                derivatives = energy_derivatives(unknowns.template, x * unknowns.sizes, values)
+                stress = tf.reduce_sum(operator * derivatives[:, None], axis=2)
                 loss = tf.reduce_sum(tf.square(stress - target))
             return loss, tape.gradient(loss, x)
 
-        signature = [tf.TensorSpec([len(unknowns.sizes)], tf.float64)]
-        self._compiled = tf.function(
-            loss_and_gradient, input_signature=signature, autograph=False
-        ).get_concrete_function()
+        vector = tf.TensorSpec([len(unknowns.sizes)], tf.float64)
+        self._graph = tf.function(loss_and_gradient, autograph=False).get_concrete_function(vector)
 
     def loss(self, x: Floats) -> tuple[float, Floats]:
         """The mean squared error over the mean squared stress, and its gradient."""
-        loss, gradient = self._compiled(tensorflow().constant(x))
+        loss, gradient = self._graph(tensorflow().constant(x))
         return float(loss), gradient.numpy()
 
     def minimise(self, x: Floats, iterations: int, callback: Callable[..., None] | None = None) -> Floats:
@@ -78,7 +102,8 @@ class Slsqp:
             loss, gradient = self.loss(x)
             return LOSS_SCALE * loss, LOSS_SCALE * gradient
 
-        bounds, options = Bounds(self._lower), {"maxiter": iterations, "ftol": 1e-12}
+        options = {"maxiter": iterations, "ftol": _TOLERANCE}
+        bounds = Bounds(self._lower)
         result = minimize(scaled, x, jac=True, method="SLSQP", bounds=bounds, options=options, callback=callback)
         return np.maximum(result.x, self._lower)
 
