@@ -10,17 +10,8 @@ from workbench.materials.kinematics import determinant, transpose
 
 # A state counts as covered up to this share of the largest logarithmic strain outside the data.
 MARGIN = 0.02
-
-
-def _measures(F: Floats, fibres: Floats) -> dict[str, Floats]:
-    """Each measure as (n, any): the principal stretches of J^(-1/3) F, J, and the stretch of the fibres."""
-    J = determinant(F)[:, None]
-    stretches = np.sqrt(np.linalg.eigvalsh(transpose(F) @ F)) / np.cbrt(J)
-    measures = {f"{name}_stretch": stretches[:, [2 - k]] for k, name in enumerate(("largest", "middle", "smallest"))}
-    measures["volume_ratio"] = J
-    if fibres.shape[-2]:
-        measures["fibre_stretch"] = np.sqrt(np.stack(invariants.values(F, fibres)[3::2], axis=1))
-    return measures
+_LEAST_MARGIN = 1e-9  # gives an area to the region of data without any distortion
+_STRAIGHT = 1e-6  # a corner of a hull that is nearer than this logarithmic strain to a side is not stored
 
 
 @dataclass(frozen=True)
@@ -37,31 +28,47 @@ class Coverage:
 
     @classmethod
     def of(cls, F: Floats, fibres: Floats, incompressible: bool) -> "Coverage":
+        """Of the deformations F (n, 3, 3), with the fibres (families, 3)."""
         import shapely
 
         measures = _measures(np.r_[F, [np.eye(3)]], fibres)
         if incompressible:
             del measures["volume_ratio"]
-        hulls = {
-            name: shapely.multipoints(_against_largest(measures, name).reshape(-1, 2)).convex_hull.simplify(1e-6)
-            for name in measures.keys() - {"largest_stretch", "smallest_stretch"}
-        }
-        return cls(
-            {name: (float(x.min()), float(x.max())) for name, x in measures.items()},
-            {name: np.exp(shapely.get_coordinates(hulls[name])).tolist() for name in sorted(hulls)},
-        )
+        limits = {name: (float(values.min()), float(values.max())) for name, values in measures.items()}
+        regions = {}
+        # The smallest stretch follows from the other two, since the product of the three is 1.
+        for name in sorted(measures.keys() - {"largest_stretch", "smallest_stretch"}):
+            hull = shapely.multipoints(_against_largest(measures, name).reshape(-1, 2)).convex_hull
+            regions[name] = np.exp(shapely.get_coordinates(hull.simplify(_STRAIGHT))).tolist()
+        return cls(limits=limits, regions=regions)
 
     def contains(self, F: Floats, fibres: Floats) -> Mask:
         """Whether each F (n, 3, 3) is inside, with fibres (families, 3) or (n, families, 3)."""
         import shapely
 
-        measures, inside = _measures(F, fibres), np.ones(len(F), bool)
-        margin = MARGIN * np.log(self.limits["largest_stretch"][1]) + 1e-9
+        measures = _measures(F, fibres)
+        _, largest = self.limits["largest_stretch"]
+        margin = MARGIN * np.log(largest) + _LEAST_MARGIN
+        inside = np.ones(len(F), bool)
         for name, corners in self.regions.items():
             region = shapely.multipoints(np.log(corners)).convex_hull.buffer(margin)
-            inside &= shapely.contains_xy(region, *np.moveaxis(_against_largest(measures, name), -1, 0)).all(axis=1)
+            points = _against_largest(measures, name)
+            inside &= shapely.contains_xy(region, points[..., 0], points[..., 1]).all(axis=1)
         return inside
 
 
+def _measures(F: Floats, fibres: Floats) -> dict[str, Floats]:
+    """The principal stretches of J^(-1/3) F and J, each (n, 1), and the stretch of the fibres, (n, families)."""
+    J = determinant(F)[:, None]
+    stretches = np.sqrt(np.linalg.eigvalsh(transpose(F) @ F)) / np.cbrt(J)
+    smallest, middle, largest = np.hsplit(stretches, 3)
+    measures = {"largest_stretch": largest, "middle_stretch": middle, "smallest_stretch": smallest, "volume_ratio": J}
+    if fibres.shape[-2]:
+        I4 = invariants.values(F, fibres)[3::2]
+        measures["fibre_stretch"] = np.sqrt(np.stack(I4, axis=1))
+    return measures
+
+
 def _against_largest(measures: dict[str, Floats], name: str) -> Floats:
+    """The points (ln largest stretch, ln measure), (n, 1 or families, 2)."""
     return np.log(np.stack(np.broadcast_arrays(measures["largest_stretch"], measures[name]), axis=-1))
