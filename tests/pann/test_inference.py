@@ -10,7 +10,7 @@ from workbench import InputError, load_model
 from workbench.materials.database import Database
 from workbench.materials.homogeneous import bulk_modulus, homogeneous_test
 from workbench.materials.settings import MaterialSettings, ReferenceSettings
-from workbench.pann.inference.problem import Problem
+from workbench.pann.inference.problem import Problem, observed_stresses
 from workbench.pann.model_file import save_model
 from workbench.pann.settings import TrainingSettings
 from workbench.pann.training.train import train
@@ -57,7 +57,7 @@ def test_auto_finds_the_behaviour_and_predicts_another_history(behaviour):
     true = rubber(behaviour)
     model, result = learn(pulled(true, CYCLES, noise=0.002), behaviour="auto")
     assert model.behaviour == behaviour and behaviour in result.notes[0]
-    assert len(model.memory.branches) == len(true.memory.branches)
+    assert len(model.memory.times) == len(true.memory.times)
     assert {sample.behaviour for sample in model.samples} == {behaviour}
     got, expected = (
         pulled(m, [(0, 1), (6, 2.1), (12, 1.6), (30, 1.6), (40, 2.2)], 20).cauchy_stress for m in (model, true)
@@ -80,10 +80,12 @@ def test_the_derivatives_of_a_history_agree_with_finite_differences():
     start = train([database], TrainingSettings(restarts=1), MaterialSettings())[0]
     problem = Problem.around(start, [database], MaterialSettings(behaviour="softening-viscous"))
     parameters, x = problem.parameters, problem.start + 0.02
-    evidence, step = problem.stresses(database, parameters, x), 1e-5 * np.random.default_rng(0).normal(size=len(x))
-    ahead, behind = (evidence.rows(parameters, x + d, False)[0] for d in (step, -step))
+    observations = observed_stresses(database, parameters, x)
+    step = 1e-5 * np.random.default_rng(0).normal(size=len(x))
+    ahead, behind = observations.residuals(parameters, np.array([x + step, x - step])).T
     change = (ahead - behind) / 2
-    np.testing.assert_allclose(evidence.rows(parameters, x, True)[1] @ step, change, atol=2e-3 * np.abs(change).max())
+    jacobian = observations.linearised(parameters, x).jacobian
+    np.testing.assert_allclose(jacobian @ step, change, atol=2e-3 * np.abs(change).max())
 
 
 def test_samples_scatter_where_the_data_says_nothing_and_hold_the_truth():

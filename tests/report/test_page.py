@@ -155,7 +155,14 @@ def test_a_volume_is_reported_with_the_error_after_each_stage(volume, tmp_path):
         identification=volume,
         model=model,
         training=Training("gauss-newton", 0.03, 0.04, 0.0),
-        refinement=Refinement(0.5, True, 0.012, (0.05, 0.001), True, 0.06, 0.007),
+        refinement=Refinement(
+            accepted=True,
+            held_out_ratio=0.5,
+            held_out_error=0.012,
+            changes=(0.05, 0.001),
+            force_error_before=0.06,
+            displacement_error_before=0.007,
+        ),
         verification=Verification((again,), 0.01, 0.002, ()),
     )
     stages, left_out = (block.rows for block in errors_by_stage(content) if isinstance(block, Table))
@@ -168,6 +175,6 @@ def test_a_volume_is_reported_with_the_error_after_each_stage(volume, tmp_path):
 @pytest.mark.parametrize("chose", [False, True])
 def test_nothing_is_called_unseen_unless_it_was(chose):
     training = Training("slsqp", 0.03, 0.04 if chose else None, 0.0, test_chose=chose)
-    text = str(list(errors_by_stage(Content("t", training=training, refinement=Refinement(None, False)))))
+    text = str(list(errors_by_stage(Content("t", training=training, refinement=Refinement(accepted=False)))))
     assert not any(words in text for words in ("did not see", "refit", "None"))
     assert ("so not unseen" in text) == ("left out" in text) == chose

@@ -16,12 +16,14 @@ from workbench.io.progress import progress
 from workbench.materials.database import Database
 from workbench.materials.homogeneous import homogeneous_test
 from workbench.materials.settings import MaterialSettings
-from workbench.pann.inference.posterior import DOUBT, Posterior
+from workbench.pann.inference.mechanism_paths import Paths
+from workbench.pann.inference.posterior import Posterior
 from workbench.pann.inference.problem import Problem
-from workbench.pann.inference.slopes import Slopes, gradients
+from workbench.pann.inference.sampler import tempered
+from workbench.pann.inference.stress_coefficients import StressCoefficients, basis
 from workbench.pann.model import Model
 from workbench.parallel import alone
-from workbench.refinement.fields import Fields
+from workbench.refinement.fields import FieldObservations
 
 _TRIALS = 60
 # The numbers of ``Shape.of``: short and long, with and without holes and notches, and narrower for a weak machine.
@@ -50,28 +52,25 @@ class Judge:
         states = np.r_[F[:24], beyond]
         database = Database(states, guess.cauchy_stress(states), np.ones(len(states)), guess.incompressible)
         self.problem = problem = Problem.around(guess, [database], MaterialSettings())
-        slopes = Slopes(problem.parameters.dictionary, F[None], np.ones((1, 1)), False)
-        (block,) = slopes(problem.parameters, problem.start, True)[1]
-        change = np.einsum("nkij,nij,nkx->nix", gradients(F, slopes.count), F, block.values[0])
+        coefficients = StressCoefficients(problem.parameters, Paths(F[None], durations=np.ones((1, 1))))
+        _, (derivative,) = coefficients.linearised(problem.parameters, problem.start)
+        change = np.einsum("nkij,nij,nkx->nix", basis(F, coefficients.count), F, derivative.values[0])
         self._rows = (change[:, 0] - change[:, 2]) / ((sigma[:, 0, 0] - sigma[:, 2, 2]) * np.linalg.det(F))[:, None]
 
     def posterior(self, trial: Trial) -> Posterior:
-        problem = self.problem
-        return problem.posterior(
-            problem.parameters, [Fields(trial.comparison(), problem.parameters, problem.start, alone())]
-        )
+        parameters = self.problem.parameters
+        return Posterior(parameters, [FieldObservations(trial.comparison(), parameters, self.problem.start, alone())])
 
     def uncertainty(self, trial: Trial) -> float:
         """The RMS relative scatter of the stress over all modes, for a normal prior without bounds."""
         posterior, x = self.posterior(trial), self.problem.start
-        by_x, spreads = posterior.data(x, True)[1] / DOUBT, posterior.spreads(x)
-        covariance = np.linalg.inv((by_x * spreads).T @ (by_x * spreads) + np.eye(len(x)))
-        rows = self._rows * spreads
+        covariance = tempered(posterior.linearised(x)).covariance(posterior.parameters.prior.normal_at(x))
+        rows = self._rows
         return float(np.sqrt(np.einsum("ni,ij,nj", rows, covariance, rows) / len(rows)))
 
     def expected(self, trial: Trial) -> Model:
         """The guess with the samples that this test would leave."""
-        return replace(self.guess, samples=tuple(self.posterior(trial).samples(self.problem.start, alone())))
+        return replace(self.guess, samples=tuple(self.posterior(trial).sample_models(self.problem.start)))
 
 
 def best_specimen(brief: Brief, judge: Judge) -> Trial:

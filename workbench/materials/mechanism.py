@@ -9,7 +9,10 @@ A step in time has two halves. ``begin`` does all that can be done before the st
 step. ``update`` finishes it for a trial strain, once for each of Newton's iterations, and is what gets differentiated.
 
 Both use only arithmetic and the functions ``fn``. The same lines therefore run on NumPy arrays, on UFL expressions and
-on the symbols of the Fortran export, and no mechanism derives a tangent. docs/architecture.md shows how to add one.
+on the symbols of the Fortran export, and no mechanism derives a tangent.
+
+The fit knows a kind of mechanism by its ``unknowns`` alone: their prior, their bounds, and the elements that they
+stand for. docs/architecture.md has a recipe for a new kind.
 """
 
 from abc import ABC, abstractmethod
@@ -50,6 +53,25 @@ class Update(NamedTuple):
     stress: Symmetric | None = None  # S, the stress that does work on C / 2, in MPa
 
 
+class Scales(NamedTuple):
+    """The sizes of a test, in which the fit measures a mechanism's parameters."""
+
+    stiffness: float  # the secant Young's modulus, MPa
+    energy: float  # typical of the largest W of its points, MPa
+    shortest: float  # the shortest time that it resolves, s
+    longest: float  # its duration, s
+
+
+class Unknown(NamedTuple):
+    """A number that the fit finds, without unit and of order one, with its normal prior."""
+
+    centre: float
+    deviation: float
+    start: float  # the first guess
+    non_negative: bool = False
+    linear: bool = False  # the stress is in proportion to it, so the optimiser may take long steps in it
+
+
 @dataclass(frozen=True)
 class Mechanism(ABC):
     """One rheological element. Its fields are its parameters, and model.json stores them by name.
@@ -59,6 +81,7 @@ class Mechanism(ABC):
     """
 
     behaviour: ClassVar[str]  # its word in material.behaviour
+    phenomenon: ClassVar[str]  # a noun for messages
     stored_as: ClassVar[str]  # the key of its list in model.json
     variables: ClassVar[tuple[Variable, ...]]
     softens: ClassVar[bool] = False  # it reads W, and has a loss
@@ -83,6 +106,31 @@ class Mechanism(ABC):
     @abstractmethod
     def dissipated(self, start: State, middle: State, end: State, fn: Functions) -> Scalar:
         """The energy in MPa that a step loses, from the states at its start, its middle and its end."""
+
+    @classmethod
+    def element_count(cls, scales: Scales) -> int:
+        """How many elements the fit begins with."""
+        return 1
+
+    @classmethod
+    @abstractmethod
+    def unknowns(cls, count: int, scales: Scales) -> list[Unknown]:
+        """What the fit varies for ``count`` elements. They may share an unknown."""
+
+    @classmethod
+    @abstractmethod
+    def from_unknowns(cls, x: Sequence[float], scales: Scales) -> Sequence[Self]:
+        """The elements for these values of the ``unknowns``. They must be admissible for any x within its bounds."""
+
+    @classmethod
+    @abstractmethod
+    def to_unknowns(cls, elements: Sequence[Self], scales: Scales) -> list[float]:
+        """The inverse of ``from_unknowns``, with which one fit goes on from another."""
+
+    @classmethod
+    def one_fewer(cls, elements: Sequence[Self]) -> Sequence[Self]:
+        """Elements that do nearly the same with one less, for the fit to try. Empty if their count is to stay."""
+        return ()
 
     @classmethod
     def admissible(cls, elements: Sequence[Self]) -> bool:

@@ -11,11 +11,17 @@ For r, beta >= 0 and m > 0 the energy lost, phi = int_0^Wmax (1 - eta) dW, never
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import pi, sqrt
+from math import exp, log, pi, sqrt
 from typing import Literal, Self
 
 from workbench.materials.functions import Functions, Scalar
-from workbench.materials.mechanism import Mechanism, State, Strain, Update, Variable
+from workbench.materials.mechanism import Mechanism, Scales, State, Strain, Unknown, Update, Variable
+
+type Shape = Literal["peak", "rest"]
+
+# The terms that are fitted: a sharp and a broad drop from the peak, and one near rest. Each has its expected m, over
+# the energy that the test reached.
+_TERMS: tuple[tuple[Shape, float], ...] = (("peak", 0.03), ("peak", 0.3), ("rest", 0.15))
 
 
 @dataclass(frozen=True)
@@ -25,9 +31,10 @@ class Softening(Mechanism):
     share: float  # r
     energy: float  # m, MPa
     slope: float  # beta
-    kind: Literal["peak", "rest"] = "peak"
+    kind: Shape = "peak"
 
     behaviour = "softening"
+    phenomenon = "softening"
     stored_as = "softening"
     variables = (Variable("Wmax", "the largest energy seen, in MPa", shared=True),)
     softens = True
@@ -55,6 +62,35 @@ class Softening(Mechanism):
     def dissipated(self, start: State, middle: State, end: State, fn: Functions) -> Scalar:
         """The growth of phi(Wmax)."""
         return self._lost_above(0.0, end["Wmax"], fn) - self._lost_above(0.0, start["Wmax"], fn)
+
+    @classmethod
+    def element_count(cls, scales: Scales) -> int:
+        return len(_TERMS)
+
+    @classmethod
+    def unknowns(cls, count: int, scales: Scales) -> list[Unknown]:
+        """For each term: the odds r / (1 - sum r), ln(m / the test's energy), and beta. Any odds keep sum r < 1."""
+        unknowns = []
+        for _, energy in _TERMS:
+            unknowns += [
+                Unknown(centre=0.0, deviation=0.5, start=0.1, non_negative=True),
+                Unknown(centre=log(energy), deviation=1.2, start=log(energy)),
+                Unknown(centre=0.1, deviation=0.4, start=0.1, non_negative=True),
+            ]
+        return unknowns
+
+    @classmethod
+    def from_unknowns(cls, x: Sequence[float], scales: Scales) -> list[Self]:
+        odds, log_energies, slopes = x[0::3], x[1::3], x[2::3]
+        return [
+            cls(share=own / (1 + sum(odds)), energy=scales.energy * exp(log_energy), slope=slope, kind=kind)
+            for own, log_energy, slope, (kind, _) in zip(odds, log_energies, slopes, _TERMS, strict=True)
+        ]
+
+    @classmethod
+    def to_unknowns(cls, elements: Sequence[Self], scales: Scales) -> list[float]:
+        kept = 1 - sum(term.share for term in elements)
+        return [x for term in elements for x in (term.share / kept, log(term.energy / scales.energy), term.slope)]
 
     @classmethod
     def admissible(cls, elements: Sequence[Self]) -> bool:

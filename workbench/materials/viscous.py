@@ -18,14 +18,16 @@ No factor is negative, so Cv stays positive definite for any dt. Only the last t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import ceil, exp, expm1, log, log1p, log10
 from typing import Self
 
 import numpy as np
 
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import Functions, Scalar
-from workbench.materials.mechanism import Mechanism, State, Strain, Update, Variable
+from workbench.materials.mechanism import Mechanism, Scales, State, Strain, Unknown, Update, Variable
 from workbench.materials.symmetric import Symmetric
 
 CHAIN_OFFSET = 0.05  # keeps the rate of flow finite at lv = 1
@@ -33,6 +35,14 @@ _SHORT_STEP = 1e-4  # the reduced time below which w is taken from its series, s
 _LEAST_STRAIN = 1e-6  # |dev be| is lost in round-off below this, and its power is taken through a logarithm
 # dC at the start, the middle and the end of the parabola through three values of C, times Simpson's weights.
 _SIMPSON = ((-3 / 6, 4 / 6, -1 / 6), (-4 / 6, 0.0, 4 / 6), (1 / 6, -4 / 6, 3 / 6))
+
+# The fit
+_FEWEST_BRANCHES = 2
+_MOST_BRANCHES = 6
+_LEAST_TIME_DEVIATION = 1.5  # of ln tau, in the prior
+_USUAL_EXPONENT = 1.5
+_LARGEST_LOG_EXPONENT = 2.5  # a higher power of the strain would overflow in a trial step
+_SHARED_UNKNOWNS = 3  # a, n and c
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,7 @@ class Branch(Mechanism):
     hardening: float = 0.0  # c
 
     behaviour = "viscous"
+    phenomenon = "viscosity"
     stored_as = "branches"
     variables = (
         Variable("C", "J^(-2/3) C - 1 at the end of the last increment", tensor=True, shared=True),
@@ -69,14 +80,6 @@ class Branch(Mechanism):
         feedback = 1.0 + sensitivity * first_guess / (2.0 + first_guess)
         correction = (rate * size / first_rate) ** (1.0 / feedback)
         return _relaxed(Cv, C, first_guess * correction, fn)
-
-    def between(self, Cv: Symmetric, start: Symmetric, middle: Symmetric, dt: Scalar) -> Scalar:  # ALIAS
-        from types import SimpleNamespace
-
-        from workbench.materials.functions import NUMPY
-
-        step = self.begin({"Cv": Cv, "C": start}, dt, NUMPY, middle)
-        return SimpleNamespace(end=lambda C: sym.unimodular(_finished(step, C)))
 
     def update(self, step: State, strain: Strain, fn: Functions) -> Update:
         Cv = sym.unimodular(_finished(step, strain.C))
@@ -118,12 +121,75 @@ class Branch(Mechanism):
         return (work - (traces[2] - traces[0])) * (self.modulus / 2)
 
     @classmethod
+    def element_count(cls, scales: Scales) -> int:
+        """One for each decade of time that the test spans."""
+        decades = ceil(log10(scales.longest / scales.shortest))
+        return min(max(decades, _FEWEST_BRANCHES), _MOST_BRANCHES)
+
+    @classmethod
+    def unknowns(cls, count: int, scales: Scales) -> list[Unknown]:
+        """Each mu over the test's shear modulus, each ln tau, then ln(1 + a), ln n and c, which all branches share.
+
+        The times are expected to lie evenly over the logarithm of those that the test resolves.
+        """
+        span = log(scales.longest / scales.shortest)
+        log_times = [log(scales.shortest) + span * (k + 0.5) / count for k in range(count)]
+        time_deviation = max(span / 3, _LEAST_TIME_DEVIATION)
+        return [
+            *(Unknown(centre=0.0, deviation=1.5, start=0.2, non_negative=True, linear=True) for _ in range(count)),
+            *(Unknown(centre=log_time, deviation=time_deviation, start=log_time) for log_time in log_times),
+            Unknown(centre=0.0, deviation=2.5, start=0.3, non_negative=True),
+            Unknown(centre=log(_USUAL_EXPONENT), deviation=0.4, start=log(_USUAL_EXPONENT)),
+            Unknown(centre=0.0, deviation=0.3, start=0.0, non_negative=True),
+        ]
+
+    @classmethod
+    def from_unknowns(cls, x: Sequence[float], scales: Scales) -> list[Self]:
+        count = (len(x) - _SHARED_UNKNOWNS) // 2
+        log_thinning, log_exponent, hardening = x[2 * count :]
+        return [
+            cls(
+                modulus=modulus * scales.stiffness / 3,
+                time=exp(log_time),
+                thinning=expm1(log_thinning),
+                exponent=exp(min(log_exponent, _LARGEST_LOG_EXPONENT)),
+                hardening=hardening,
+            )
+            for modulus, log_time in zip(x[:count], x[count : 2 * count], strict=True)
+        ]
+
+    @classmethod
+    def to_unknowns(cls, elements: Sequence[Self], scales: Scales) -> list[float]:
+        moduli = [3 * branch.modulus / scales.stiffness for branch in elements]
+        log_times = [log(branch.time) for branch in elements]
+        first = elements[0]
+        return [*moduli, *log_times, log1p(first.thinning), log(first.exponent), first.hardening]
+
+    @classmethod
+    def one_fewer(cls, elements: Sequence[Self]) -> list[Self]:
+        """The two neighbours in time are joined whose joining changes the spectrum least, by Ward's criterion."""
+        branches = sorted(elements, key=lambda branch: branch.time)
+        if len(branches) == 1:
+            return []
+        joinings = [_joined(fast, slow) for fast, slow in pairwise(branches)]
+        k = min(range(len(joinings)), key=lambda k: joinings[k][1])
+        return [*branches[:k], joinings[k][0], *branches[k + 2 :]]
+
+    @classmethod
     def admissible(cls, elements: Sequence[Self]) -> bool:
         return super().admissible(elements) and all(branch.time > 0 for branch in elements)
 
     @property
     def times(self) -> tuple[float, ...]:
         return (self.time,)
+
+
+def _joined[B: Branch](fast: B, slow: B) -> tuple[B, float]:
+    """One branch with the modulus and the mean ln tau of both, and the sum of mu (ln tau - mean)^2 over both."""
+    modulus = fast.modulus + slow.modulus
+    slow_share = slow.modulus / modulus if modulus > 0 else 0.5  # two idle branches meet in the middle
+    gap = log(slow.time / fast.time)
+    return replace(fast, modulus=modulus, time=fast.time * exp(slow_share * gap)), fast.modulus * slow_share * gap**2
 
 
 def _relaxed(Cv: Symmetric, C: Symmetric, x: Scalar, fn: Functions) -> State:

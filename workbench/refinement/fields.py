@@ -1,11 +1,16 @@
-"""What the measured fields and forces of a test say about a change of the model.
+"""The measured fields and forces of a test as observations, linearised about a simulation.
 
-The equilibrium residual r of a measured field is noisy in proportion to the stiffness K, so minimising |r| makes
-a model too soft. K^-1 r is the measured less the simulated displacement, in which the noise is as it was measured.
-That difference, the thickness and the forces are each weighted by their own scatter.
+The simulated displacements are compared with the measured ones, and not the equilibrium of the measured field with
+zero. That equilibrium residual is noisy in proportion to the stiffness, so to minimise it would make a model too soft.
+In the displacements, the noise is as it was measured.
 
-Two unknowns of the test are fitted alongside, and taken out of the rows: how far the mesh or the measurement blurs
-steep strains, and how far the first image was from the unloaded state.
+    cost = sum over fields and frames |w (simulated - measured)|^2 / sigma^2  +  sum over forces (error / sigma)^2
+
+The fields are the displacements, and the thickness if it was measured. w is the weight of a place, which is small for
+a wild value. Each sigma comes from pann/inference/noise.py. Two nuisance parameters are integrated out:
+
+    discretisation   the factor on a stress that stands for the error of the mesh, or of a measurement that smooths
+    preload          how far the reference image was from the unloaded state, as a share of its first estimate
 """
 
 from typing import NamedTuple
@@ -13,198 +18,225 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.arrays import Floats
-from workbench.pann.inference.evidence import Evidence, folds_in_time
+from workbench.pann.inference.noise import DISPLACEMENT_CORRELATION, THICKNESS_CORRELATION, Noise
+from workbench.pann.inference.nuisance import Nuisance
+from workbench.pann.inference.observations import ALWAYS_FITTED, Observations, folds_in_time
 from workbench.pann.inference.parameters import Parameters
+from workbench.pann.inference.stress_coefficients import Derivative
 from workbench.parallel import Communicator, spread
 from workbench.refinement.comparison import Comparison
-from workbench.refinement.replica import Replica
-from workbench.refinement.sensitivity import Sensitivity
+from workbench.refinement.force_history import measured_forces
+from workbench.refinement.sensitivity import FieldResponse, Sensitivity
 
-# How much of an error that agrees over a patch is added to the scatter of the displacements. From 2 to 8 the errors of
-# benchmarks/calibration.py are alike.
-_CAUTION = 2.0
-# The thickness alone tells the volume, so it gets less. With none, the sampled thickness of benchmarks/accuracy.py
-# gives a wrong bulk modulus in a narrow band.
-_THICKNESS_CAUTION = 1.0
-# No force is known better than this share of its size: the edges that drive a simulation are measured too.
-_FORCE_FLOOR = 4e-4
-_LOAD_CELL = 2e-3  # the usual scatter of a force, as a share of it
-# A model that misses the field cannot return the force exactly either: by this share of that error. On the scanned
-# TPU block of benchmarks/accuracy.py, less bends the model for no gain in force, and twice as much loses 0.4 points.
-_DISCREPANCY = 0.1
-_FIELD_FLOOR = 1e-6
-# Standard deviations: of the factor on the coupon's blurring, and of the way to the unloaded state as a share
-# of its first estimate.
-_SPREADS = np.array([0.5, 0.3])
+# The prior of the nuisance parameters. Linear elements need a discretisation factor of about -0.5.
+_DISCRETISATION_DEVIATION = 0.5
+_PRELOAD_DEVIATION = 0.3
+# Fields that were computed on the very mesh have no error of discretisation, and to allow for one would cost their
+# accuracy. So on linear elements the prior narrows to the estimate, and further if that is below the first number.
+_CLEAR_DISCRETISATION = 0.05
+_LEAST_DISCRETISATION_DEVIATION = 1e-3
+_ROUND_OFF = 1e-13  # of a frame's largest eigenvalue
 
 
-class Outcome(NamedTuple):
-    """What a fit would do."""
+class Prediction(NamedTuple):
+    """What the linearisation expects of a model."""
 
-    change: float  # of the stress, relative
-    scatter: float  # the RMS error of the displacements, mm
-    blurring: float
+    stress_change: float  # relative, from the simulated model
+    displacement_error: float  # RMS, mm
+    discretisation: float  # the nuisance parameters that go with it
     preload: float
 
 
-class Fields(Evidence):
-    """Linearised about a simulation. Its rows: each frame's fields in their modes, then each instant's forces."""
-
-    _roots: Floats  # (frames, modes + 1, modes + 1)
-    _force_weights: Floats
-    _target: Floats
-    _columns: Floats  # (rows, 2): of the test's unknowns, times their spreads
+class FieldObservations(Observations):
+    """The rows of r: first each frame's fields, condensed to one row more than it has stress modes, then the forces."""
 
     def __init__(self, comparison: Comparison, parameters: Parameters, x: Floats, comm: Communicator) -> None:
-        """Collective."""
-        self.comparison, self._sensitivity = comparison, Sensitivity(comparison, parameters, x)
-        replica, sensitivity, frames = comparison.replica, self._sensitivity, comparison.replica.test.frames
-        self.slopes, self._g, parts = sensitivity.slopes, sensitivity.g, sensitivity.parts
+        """``comparison`` is the simulation with the model of x. Collective."""
+        self._comparison = comparison
+        self._sensitivity = sensitivity = Sensitivity(comparison, parameters, x)
+        self.coefficients = sensitivity.coefficients
+        frames = len(comparison.states)
+
         responses = spread(comm, sensitivity.of_frame, frames)
         self._amplitudes = np.array([response.amplitudes for response in responses])
-        by_field = zip(*(response.fields for response in responses), strict=True)
-        self._fields = [tuple(map(np.array, zip(*field, strict=True))) for field in by_field]
-        virtual = [response.virtual for response in responses]
-        operator = np.array(spread(comm, lambda frame: sensitivity.of_forces(frame, virtual), frames))
+        # For each field, the responses of all frames, stacked along a first axis.
+        self._fields = [
+            FieldResponse(*map(np.array, zip(*of_frames, strict=True)))
+            for of_frames in zip(*(response.fields for response in responses), strict=True)
+        ]
 
-        # Between the frames the paths give the force, less what they miss of it at the frames.
-        rough = np.einsum("fpcnk,fpnk->fpc", operator, self._g.reshape(frames, parts, *self._g.shape[1:]))
-        missed, share = comparison.forces - rough[:, -1], np.arange(1, parts + 1)[:, None] / parts
-        simulated = rough + share * missed[:, None] + (1 - share) * np.insert(missed[:-1], 0, 0, axis=0)[:, None]
-        measured = _logged(replica, parts)
-        self._instants = np.flatnonzero(np.isfinite(measured).all(axis=2))
-        self._operator, self._simulated, self._measured = (
-            a.reshape(frames * parts, *a.shape[2:])[self._instants] for a in (operator, simulated, measured)
-        )
-        self._nuisances = np.array([r.nuisances for r in responses])[self._instants // parts].reshape(-1, 2)
+        virtual_fields = [response.virtual_fields for response in responses]
+        by_g = spread(comm, lambda frame: sensitivity.of_forces(frame, virtual_fields), frames)
+        self._force_by_g = np.concatenate(by_g)  # (steps, channels, paths, coefficients)
+        measured = np.concatenate(list(measured_forces(comparison.replica, sensitivity.parts)))
+        self._instants = np.flatnonzero(np.isfinite(measured).all(axis=1))  # the steps that have a measured force
+        frame_of_instant = self._instants // sensitivity.parts
+        self._measured_forces = measured[self._instants]  # (instants, channels)
+        self._force_errors = self._simulated_forces(comparison, sensitivity.g) - self._measured_forces
+        self._force_by_nuisance = np.array([response.force_by_nuisance for response in responses])[frame_of_instant]
+
         folds = folds_in_time(frames)
-        of_forces = np.repeat(folds[self._instants // parts], len(replica.channels))
-        self.folds = np.r_[np.repeat(folds, self._amplitudes.shape[1] + 1), of_forces]
-        self._spreads = _SPREADS.copy()
-        # The first fit takes the thickness at its word. A pressure that is still wrong would else discredit it.
-        self._weigh(self._g, np.zeros(2), 0.0)
-        self._weigh(self._g, self._unknowns(self._g), 0.0)
+        rows_per_frame = self._amplitudes.shape[1] + 1
+        self._force_folds = np.repeat(folds[frame_of_instant], measured.shape[1])
+        self.folds = np.r_[np.repeat(folds, rows_per_frame), self._force_folds]
 
-    def project(self, values: Floats, slopes: slice) -> Floats:
-        return self._without_unknowns(self._rows(values, slopes))
+        # The first noise is what the simulation itself misses. It takes the errors of the thickness as independent:
+        # a pressure that is still wrong would else discredit the only data that can mend it.
+        self._discretisation_deviation = _DISCRETISATION_DEVIATION
+        self._set_noise(sensitivity.g, nuisance=np.zeros(2), thickness_correlation=0.0)
+        self._set_noise(sensitivity.g, self._nuisance_for(sensitivity.g), thickness_correlation=0.0)
 
-    def errors(self, g: Floats) -> tuple[Floats, Floats]:
-        return self._without_unknowns(self._misfit(g)[:, None])[:, 0], np.ones(len(self._target))
+    def residuals_of(self, g: Floats) -> Floats:
+        return self._nuisance.marginalised(self._residuals_without_nuisance(g))
 
-    def reweigh(self, parameters: Parameters, x: Floats) -> None:
-        g = self.slopes(parameters, x, False)[0]
-        unknowns = self._unknowns(g)
-        if self.comparison.replica.coupon.elements.order == 1:
-            # Fields that were computed on this mesh have no blurring, and to allow for one would cost their accuracy.
-            self._spreads[0] = min(_SPREADS[0], np.hypot(1e-3, unknowns[0] * min(1, abs(unknowns[0]) / 0.05)))
-        self._weigh(g, unknowns, _THICKNESS_CAUTION)
+    def chain(self, g: Floats, derivative: Derivative) -> Floats:
+        return self._nuisance.marginalised(self._change_of_residuals(derivative.values, derivative.coefficients))
 
-    def outcome(self, parameters: Parameters, x: Floats) -> Outcome:
-        sensitivity, g = self._sensitivity, self.slopes(parameters, x, False)[0]
-        change, start = ((a[sensitivity.at_frames, ..., None]) for a in (g - self._g, self._g))
-        # The pressure in a sheet counts less, since a change of the thickness relieves it.
-        changed = max(np.linalg.norm(sensitivity.relaxed @ change), 0.25 * np.linalg.norm(sensitivity.metric @ change))
-        z = self._left(g, unknowns := self._unknowns(g))[0]
-        gram, _, count = self._fields[0]
-        scatter = np.sqrt(max(np.einsum("fi,fij,fj", z, gram, z), 0.0) / count.sum())
-        return Outcome(float(changed / np.linalg.norm(sensitivity.relaxed @ start)), float(scatter), *unknowns.tolist())
+    def estimate_noise(self, parameters: Parameters, x: Floats) -> None:
+        g = self.coefficients.of(parameters, x)
+        nuisance = self._nuisance_for(g)
+        if self._comparison.replica.coupon.elements.order == 1:
+            found = abs(nuisance[0])
+            deviation = np.hypot(_LEAST_DISCRETISATION_DEVIATION, found * min(1, found / _CLEAR_DISCRETISATION))
+            self._discretisation_deviation = min(_DISCRETISATION_DEVIATION, deviation)
+        self._set_noise(g, nuisance, THICKNESS_CORRELATION)
 
-    def _linear(self, values: Floats, slopes: slice) -> tuple[Floats, Floats]:
-        """For p changes of g: the amplitudes of the modes (frames, modes, p), and those of the forces (rows, p)."""
+    def relative_error(self, residuals: Floats) -> float:
+        held_out = self._force_folds != ALWAYS_FITTED
+        size = np.linalg.norm(self._measured_forces.ravel()[held_out])
+        if size == 0:  # no force of this test can be held out
+            return 0.0
+        errors = residuals[-len(held_out) :] * self.force_noise.deviations.ravel()
+        return float(np.linalg.norm(errors[held_out]) / size)
 
-        def applied(operator: Floats, steps: Floats | slice) -> Floats:
-            own = values[steps]
-            return operator[..., slopes].reshape(*operator.shape[:2], -1) @ own.reshape(len(own), -1, own.shape[-1])
-
-        instants = slice(None) if len(self._instants) == len(values) else self._instants
-        forces = applied(self._operator, instants).reshape(-1, values.shape[-1])
-        return applied(self._amplitudes, self._sensitivity.at_frames), forces
-
-    def _rows(self, values: Floats, slopes: slice) -> Floats:
-        amplitudes, forces = self._linear(values, slopes)
-        fields = (self._roots[..., :-1] @ amplitudes).reshape(-1, values.shape[-1])
-        return np.r_[fields, self._force_weights[:, None] * forces]
-
-    def _misfit(self, g: Floats) -> Floats:
-        return self._rows((g - self._g)[..., None], slice(None))[:, 0] - self._target
-
-    def _without_unknowns(self, rows: Floats) -> Floats:
-        """(1 + C C^T)^(-1/2) takes out what the columns C of the test's unknowns can explain."""
-        U, sizes, _ = np.linalg.svd(self._columns, full_matrices=False)
-        return rows - U * (1 - (1 + sizes**2) ** -0.5) @ (U.T @ rows)
-
-    def _unknowns(self, g: Floats) -> Floats:
-        C = self._columns
-        return -self._spreads * np.linalg.solve(C.T @ C + np.eye(2), C.T @ self._misfit(g))
-
-    def _left(self, g: Floats, unknowns: Floats) -> tuple[Floats, Floats]:
-        """[amplitudes, blurring, -1] (frames, modes + 2), and the errors of the forces (instants, channels)."""
-        amplitudes, forces = self._linear((g - self._g)[..., None], slice(None))
-        errors = (
-            self._simulated - self._measured + (forces[:, 0] + self._nuisances @ unknowns).reshape(self._measured.shape)
+    def prediction(self, parameters: Parameters, x: Floats) -> Prediction:
+        g = self.coefficients.of(parameters, x)
+        nuisance = self._nuisance_for(g)
+        z, _ = self._errors(g, nuisance)
+        displacements = self._fields[0]
+        mean_square = _sums_of_squares(displacements, z).sum() / _counts(displacements).sum()
+        return Prediction(
+            stress_change=self._sensitivity.stress_change(g),
+            displacement_error=float(np.sqrt(mean_square)),
+            discretisation=float(nuisance[0]),
+            preload=float(nuisance[1]),
         )
-        return np.c_[amplitudes[..., 0], np.tile([unknowns[0], -1.0], (len(amplitudes), 1))], errors
 
-    def _weigh(self, g: Floats, unknowns: Floats, thickness_caution: float) -> None:
-        (z, errors), replica, total = self._left(g, unknowns), self.comparison.replica, 0.0
-        for (gram, patches, count), (_, values, *_), caution in zip(
-            self._fields, replica.fields, (_CAUTION, thickness_caution), strict=False
-        ):
-            # Errors that agree over a patch and over the frames do not average out, so they count as fewer.
-            squares = np.maximum(np.einsum("fi,fij,fj->f", z, gram, z), 0.0)
-            coherent = max(np.square(np.einsum("fpi,fi->p", patches, z)).sum() - squares.sum(), 0.0)
-            # Errors of the model and the mesh grow with the load, and must not drown the frames of small strain.
-            level = squares / (count + 1e-300)
-            variance = (squares.sum() + caution * coherent) / count.sum() * (0.03 + level / (level.mean() + 1e-300))
-            total = (
-                total + gram / (variance + (_FIELD_FLOOR * (np.std(values) + 1e-6)) ** 2 * count.sum())[:, None, None]
+    def simulated_cost(self, comparison: Comparison, parameters: Parameters, x: Floats) -> float:
+        """The cost of the module's equation for a whole simulation with the model of x, with the present w and sigma.
+
+        The simulation has its own preload. The factor on the discretisation stress is the best for it.
+        """
+        forces = self._simulated_forces(comparison, self.coefficients.of(parameters, x))
+        sigma = self.force_noise.deviations
+        residuals = [((forces - self._measured_forces) / sigma).ravel()]
+        by_discretisation = [(self._force_by_nuisance[..., 0] / sigma).ravel()]
+        for field, noise, difference in zip(self._fields, self.field_noises, comparison.differences, strict=True):
+            weights = (field.weights / noise.deviations[:, None])[..., None]
+            residuals.append((-weights * difference).ravel())
+            by_discretisation.append((weights * field.by_discretisation).ravel())
+        nuisance = Nuisance(np.concatenate(by_discretisation)[:, None], np.array([self._discretisation_deviation]))
+        return float(np.square(nuisance.marginalised(np.concatenate(residuals)[:, None])).sum())
+
+    def _simulated_forces(self, comparison: Comparison, g: Floats) -> Floats:
+        """(instants, channels) in N, of a simulation whose material has these g.
+
+        It has forces only at its frames. Between them the paths give the force, and what they miss of it at the
+        frames is interpolated.
+        """
+        parts = self._sensitivity.parts
+        of_paths = np.einsum("scpk,spk->sc", self._force_by_g, g)
+        missed = comparison.forces - of_paths[self._sensitivity.at_frames]
+        missed_before = np.insert(missed[:-1], 0, 0, axis=0)
+        shares = np.arange(1, parts + 1)[:, None] / parts
+        correction = shares * missed[:, None] + (1 - shares) * missed_before[:, None]
+        return (of_paths + correction.reshape(of_paths.shape))[self._instants]
+
+    def _response(self, dg: Floats, coefficients: slice) -> tuple[Floats, Floats]:
+        """To m changes dg (steps, paths, some coefficients, m).
+
+        Returns the amplitudes of the stress modes (frames, modes, m) and the forces (instants, channels, m).
+        """
+
+        def applied(operator: Floats, changes: Floats) -> Floats:
+            matrices = operator[..., coefficients].reshape(*operator.shape[:2], -1)
+            return matrices @ changes.reshape(len(changes), -1, changes.shape[-1])
+
+        amplitudes = applied(self._amplitudes, dg[self._sensitivity.at_frames])
+        return amplitudes, applied(self._force_by_g, dg)[self._instants]
+
+    def _change_of_residuals(self, dg: Floats, coefficients: slice) -> Floats:
+        amplitudes, forces = self._response(dg, coefficients)
+        of_fields = self._condensed[..., :-2] @ amplitudes
+        of_forces = forces / self.force_noise.deviations[..., None]
+        return np.r_[of_fields.reshape(-1, dg.shape[-1]), of_forces.reshape(-1, dg.shape[-1])]
+
+    def _residuals_without_nuisance(self, g: Floats) -> Floats:
+        """r (rows, m) with both nuisance parameters at zero, for g (steps, paths, coefficients, m)."""
+        simulated = np.r_[-self._condensed[..., -1].ravel(), (self._force_errors / self.force_noise.deviations).ravel()]
+        return simulated[:, None] + self._change_of_residuals(g - self._sensitivity.g[..., None], slice(None))
+
+    def _nuisance_for(self, g: Floats) -> Floats:
+        return self._nuisance.estimate(self._residuals_without_nuisance(g[..., None])[:, 0])
+
+    def _errors(self, g: Floats, nuisance: Floats) -> tuple[Floats, Floats]:
+        """Each frame's z of ``FieldResponse`` (frames, modes + 2), and the forces' errors (instants, channels) in N."""
+        amplitudes, forces = self._response((g - self._sensitivity.g)[..., None], slice(None))
+        z = np.c_[amplitudes[..., 0], np.tile([nuisance[0], -1.0], (len(amplitudes), 1))]
+        return z, self._force_errors + forces[..., 0] + self._force_by_nuisance @ nuisance
+
+    def _set_noise(self, g: Floats, nuisance: Floats, thickness_correlation: float) -> None:
+        """Estimate each sigma from the errors that are left with these g, and standardise the rows by it."""
+        replica = self._comparison.replica
+        z, force_errors = self._errors(g, nuisance)
+        correlations = (DISPLACEMENT_CORRELATION, thickness_correlation)
+        self.field_noises = [
+            Noise.of_field(
+                squares=_sums_of_squares(field, z),
+                counts=_counts(field),
+                patch_sums=np.einsum("fpi,fi->p", field.patch_sums, z),
+                size=float(np.std(values)),
+                correlation=correlation,
             )
-        assert isinstance(total, np.ndarray)
-        squares, vectors = np.linalg.eigh(total[:, :-1, :-1])
-        roots = np.sqrt(np.maximum(squares, 1e-13 * squares[:, -1:] + 1e-300))
-        self._roots, target = roots[..., None] * vectors.mT, (vectors.mT @ total[:, :-1, -1:])[..., 0] / roots
+            for field, (_, values, _, _), correlation in zip(self._fields, replica.fields, correlations, strict=False)
+        ]
+        self.force_noise = Noise.of_forces(
+            errors=force_errors,
+            forces=self._measured_forces,
+            displacement_error=self._comparison.displacement_error,
+            readings=1 if replica.test.load_axis is None else 2,
+        )
 
-        # A force's error is part constant and part in proportion to the force. Errors that follow each other, and
-        # those of the two ends of one load cell, count as fewer.
-        loads = np.square(self._measured).mean(axis=1, keepdims=True)
-        loads = np.broadcast_to(loads + 0.1 * loads.mean(), errors.shape)
-        relative = errors / np.sqrt(loads)
-        # What a smooth function of the load explains is the model's to mend, and says nothing of the load cell.
-        load = np.sqrt(loads[:, :1] / loads.max())
-        powers = load ** np.arange(min(4, len(load) // 3))
-        relative = relative - powers @ np.linalg.lstsq(powers, relative)[0]
-        alike = np.clip(np.vdot(relative[1:], relative[:-1]) / (np.vdot(relative, relative) + 1e-300), 0, 0.85)
-        variance = np.mean(relative**2) * (1 + alike) / (1 - alike)
-        # A few forces cannot prove a load cell bad.
-        usual = max(_LOAD_CELL, _DISCREPANCY * self.comparison.displacement_error) ** 2
-        variance *= min(1.0, usual / (variance + 1e-300)) ** (8 / (len(errors) + 8))
-        variance += _FORCE_FLOOR**2 * max(len(errors) / 12, 1)
-        self._force_weights = (loads * variance * (1 + (replica.test.load_axis is not None))).ravel() ** -0.5
-        self._target = np.r_[target.ravel(), self._force_weights * (self._measured - self._simulated).ravel()]
-        of_fields = np.outer(self._roots[..., -1], [1.0, 0.0])
-        self._columns = np.r_[of_fields, self._force_weights[:, None] * self._nuisances] * self._spreads
-        held = np.linalg.norm(self._measured.ravel()[self.folds[target.size :] >= 0]) + 1e-300
-        self.gauge = np.r_[np.zeros(target.size), 1 / (self._force_weights * held)]
+        pairs = zip(self._fields, self.field_noises, strict=True)
+        gram = np.sum([field.gram / noise.deviations[:, None, None] ** 2 for field, noise in pairs], axis=0)
+        self._condensed = _condensed(gram)
+        of_fields = np.outer(self._condensed[..., -2], [1.0, 0.0])  # the preload is told by the forces alone
+        of_forces = (self._force_by_nuisance / self.force_noise.deviations[..., None]).reshape(-1, 2)
+        self._nuisance = Nuisance(
+            derivatives=np.r_[of_fields, of_forces],
+            deviations=np.array([self._discretisation_deviation, _PRELOAD_DEVIATION]),
+        )
 
 
-def _logged(replica: Replica, parts: int) -> Floats:
-    """The measured forces (frames, parts, channels) in N. NaN where the log, or the motion, does not tell."""
-    test, log = replica.test, replica.test.log
-    forces = np.full((test.frames, parts, len(replica.channels)), np.nan)
-    forces[:, -1] = replica.forces
-    if parts == 1 or log is None or log.sums.shape[1] != len(replica.channels) or len(log.times) < 2 * test.frames:
-        return forces
-    # Each instant takes the mean of the samples around it, in a window too short to blunt a corner.
-    times, half = replica.timeline.times[:, :-1], replica.timeline.durations[:, :-1] / 6
-    first, last = (np.searchsorted(log.times, times + side * half) for side in (-1, 1))
-    sums = np.cumsum(np.insert(log.sums, 0, 0, axis=0), axis=0)
-    single = np.stack([np.interp(times, log.times, column) for column in log.sums.T], axis=-1)
-    count = (last - first)[..., None]
-    forces[:, :-1] = np.where(count > 3, (sums[last] - sums[first]) / np.maximum(count, 1), single)
-    if log.travel is None:
-        # The motion between two frames is known only where it goes on as it did before, or does afterwards.
-        motion = np.diff(test.displacements.reshape(test.frames, -1), axis=0, prepend=0)
-        rates = motion / replica.timeline.durations.sum(axis=1, keepdims=True)
-        steady = np.linalg.norm(np.diff(rates, axis=0), axis=1) < 0.1 * np.linalg.norm(rates, axis=1).max()
-        forces[~(np.r_[False, steady] | np.r_[steady, False]), :-1] = np.nan
-    return forces
+def _sums_of_squares(field: FieldResponse, z: Floats) -> Floats:
+    """|Z z|^2 of each frame. Round-off can take it below zero for an exact fit."""
+    return np.maximum(np.einsum("fi,fij,fj->f", z, field.gram, z), 0.0)
+
+
+def _counts(field: FieldResponse) -> Floats:
+    """How many values each frame has, where one with the weight w counts w^2."""
+    components = field.by_discretisation.shape[-1]
+    return components * np.square(field.weights).sum(axis=1)
+
+
+def _condensed(gram: Floats) -> Floats:
+    """For each frame's Z^T Z, a matrix R (frames, modes + 1, modes + 2) with |R z|^2 = |Z z|^2 - constant.
+
+    The constant is the part of the difference that no response can explain, which is most of the noise.
+    """
+    squares, vectors = np.linalg.eigh(gram[:, :-1, :-1])
+    roots = np.sqrt(np.maximum(squares, _ROUND_OFF * squares[:, -1:]))[..., None]
+    explained = vectors.mT @ gram[:, :-1, -1:]
+    # A frame in which every place was lost has no roots, and rows of zeros.
+    difference = np.divide(explained, roots, out=np.zeros_like(explained), where=roots > 0)
+    return np.concatenate([roots * vectors.mT, difference], axis=2)

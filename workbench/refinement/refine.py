@@ -1,37 +1,48 @@
-"""The final model: fitted to the measured fields and forces in rounds, with its memory chosen and its samples."""
+"""The final model: updated until it returns the measured fields and forces, with its memory chosen and its samples.
 
-import logging
+The rounds of ``updating`` are interrupted twice for a choice. Each choice compares fits to linearised simulations, so
+it waits until the model is near enough for those to tell:
+
+    the trained model  ->  rounds  ->  choose the memory  ->  rounds  ->  choose the mesh  ->  rounds  ->  samples
+"""
+
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Caution, Kind
 from workbench.errors import SolverError
-from workbench.io.progress import progress
 from workbench.materials.database import Database
 from workbench.materials.settings import MaterialSettings
 from workbench.measurement.measurement import Measurement
-from workbench.pann.inference import selection
+from workbench.pann.inference.cross_validation import cross_validate
 from workbench.pann.inference.posterior import Posterior
 from workbench.pann.inference.problem import Problem
+from workbench.pann.inference.selection import Selection, simplest
 from workbench.pann.model import Model
 from workbench.pann.stability import energy_warnings, lowest_energy
 from workbench.parallel import Communicator
 from workbench.refinement.comparison import Comparison, errors
-from workbench.refinement.fields import Fields
 from workbench.refinement.replica import Replica
 from workbench.refinement.result import Refinement
+from workbench.refinement.updating import Iterate, Proposal, Updating
 
-log = logging.getLogger("workbench")
+# Relative changes of the stress that the next step may still make when
+_TO_CHOOSE_MEMORY = 0.05
+_TO_CHOOSE_MESH = 0.01
+_TO_FINISH = 0.005  # That last step is taken without a simulation, and leaves an error of about a tenth of itself.
+_TO_WARN = 0.01
 
-_ROUNDS = 12
-# The rounds end when the stress changes by less than this share, or by less than a fifth of what the model misses.
-# That last change is made too, and leaves about a tenth of itself.
-_SETTLED = 5e-3
-# A fit that changes the stress by less than this is linearised well enough to choose the memory by.
-_NEAR = 0.05
+
+class _Fit(NamedTuple):
+    posterior: Posterior
+    x: Floats
+    selection: Selection | None
+    record: Refinement
 
 
 def refine(
@@ -47,157 +58,145 @@ def refine(
 
     With ``keep``, an elastic model that no test refines only gains its samples.
     """
-    problem, result, rounds = Problem.around(model, databases, material), Refinement(None, False), None
+    problem = Problem.around(model, databases, material)
+    fit = None
+    warnings: list[Caution] = []
     if tests:
         try:
-            rounds = _Rounds(problem, [Replica.of(*test) for test in tests], curves, comm)
+            fit = _fit_to_tests(problem, [Replica.of(*test) for test in tests], curves, comm)
         except SolverError as error:
-            result = replace(result, warnings=(f"The model rests on the identified stresses alone. {error}",))
-    if rounds:
-        result, posterior, x, tried = rounds.run(), rounds.posterior, rounds.x, rounds.tried
-    else:
-        posterior, x, tried = selection.simplest(*problem.fit(databases, problem.start), problem.candidates)
-    best = model if keep and not (rounds or model.memory.size) else posterior.parameters.model(x)
-    best, held_out = problem.finished(best, posterior.samples(x, comm)), posterior.held_out(x)
-    chosen = [selection.reason(best.behaviour, tried)] * (len(tried) > 1)
-    caveats = [problem.caveat] * bool(problem.caveat)
-    notes, doubts = (chosen + caveats, []) if material.behaviour == "auto" else ([], caveats)
-    doubts += energy_warnings(lowest_energy(best), problem.parameters.dictionary.stiffness)
-    return best, replace(
-        result,
-        held_out_error=None if held_out is None else float(np.linalg.norm(held_out[0] * held_out[1])),
-        behaviours=tried,
-        notes=(*result.notes, *notes),
-        warnings=(*result.warnings, *doubts),
+            warnings.append(
+                Caution(Kind.NOT_SIMULATED, f"The model rests on the identified stresses alone. {error}", "")
+            )
+    if fit is None:
+        selection = simplest(*problem.fit(databases, problem.start), problem.candidates)
+        fit = _Fit(selection.posterior, selection.mode, selection, Refinement(accepted=False))
+
+    if fit.record.accepted or model.memory.size or not keep:
+        model = fit.posterior.parameters.model(fit.x)
+    model = problem.finished(model, fit.posterior.sample_models(fit.x))
+    held_out = cross_validate(fit.posterior, fit.x)
+
+    notes: list[str] = []
+    warnings += fit.record.warnings
+    if fit.selection and fit.selection.errors:
+        notes.append(fit.selection.reason)
+    if problem.caveat and material.behaviour == "auto":
+        notes.append(str(problem.caveat))  # the user asked for nothing that the data fails to show
+    elif problem.caveat:
+        warnings.append(problem.caveat)
+    warnings += energy_warnings(lowest_energy(model), problem.parameters.dictionary.stiffness)
+    return model, replace(
+        fit.record,
+        held_out_error=held_out.error if held_out else None,
+        behaviours=fit.selection.errors if fit.selection else {},
+        notes=tuple(notes),
+        warnings=tuple(warnings),
     )
 
 
-class _Rounds:
-    """Each round simulates the tests, linearises them in the stress, and fits the parameters to that."""
+def _fit_to_tests(problem: Problem, meshes: list[list[Replica]], curves: Database | None, comm: Communicator) -> _Fit:
+    """``meshes`` holds those that may suit each test. Raises SolverError if the tests cannot be simulated at all."""
+    start = _first_iterate(problem, meshes, comm)
+    updating = Updating(curves, comm)
+    proposal = updating.round(start)
 
-    def __init__(
-        self, problem: Problem, meshes: list[list[Replica]], curves: Database | None, comm: Communicator
-    ) -> None:
-        self.problem, self.curves, self.comm, self.parameters = problem, curves, comm, problem.parameters
-        self.preloads = np.zeros(len(meshes))
-        self.tried: dict[str, float] = {}
-        # Neurons also learn the errors of a database, and can then be too soft in volume for a sheet to be solved.
-        # A quadratic mesh may also fold at a clamped corner.
-        failures = []
-        for choice, share in product(range(max(map(len, meshes))), (0.0, 0.5, 1.0)):
-            self.x, chosen = self.parameters.steadied(problem.start, share), [m[choice % len(m)] for m in meshes]
+    record = Refinement(accepted=True)
+    if np.array_equal(start.x, problem.start):
+        force_error, displacement_error = errors(start.comparisons)
+        record = replace(
+            record,
+            held_out_ratio=_held_out_ratio(proposal),
+            force_error_before=force_error,
+            displacement_error_before=displacement_error,
+        )
+
+    selection = None
+    if problem.parameters.counts:
+        proposal = updating.converge(proposal, _TO_CHOOSE_MEMORY)
+        selection = simplest(proposal.posterior, proposal.mode, problem.candidates)
+        proposal = replace(proposal, posterior=selection.posterior, mode=selection.mode)
+    if any(len(own) > 1 for own in meshes):
+        proposal = updating.converge(proposal, _TO_CHOOSE_MESH)
+        proposal = _on_better_meshes(proposal, meshes, updating, comm)
+    proposal = updating.converge(proposal, _TO_FINISH)
+
+    converged = proposal.within(_TO_FINISH)
+    last = proposal.about
+    record = replace(
+        record,
+        changes=tuple(updating.changes),
+        converged=converged,
+        preloads=tuple(proposal.preloads(1.0 if converged else 0.0).tolist()),
+        orders=tuple(comparison.replica.coupon.elements.order for comparison in last.comparisons),
+        blurrings=tuple(prediction.discretisation for prediction in proposal.predictions),
+        warnings=() if proposal.within(_TO_WARN) else (_not_converged(proposal),),
+    )
+    if converged:
+        return _Fit(proposal.posterior, proposal.mode, selection, record)
+    # No simulation confirms the proposed step, so the model is the last one that was simulated.
+    posterior = replace(proposal.posterior, parameters=last.parameters.about(last.x))
+    return _Fit(posterior, last.x, selection, record)
+
+
+def _first_iterate(problem: Problem, meshes: list[list[Replica]], comm: Communicator) -> Iterate:
+    """The rounds need a start that can be simulated: the trained model, or else neo-Hooke's.
+
+    Neurons also learn the errors of a database, and can then be too soft in volume for a sheet to be solved. The
+    likeliest mesh of each test comes first. A quadratic one may fold at a clamped corner, whatever the model.
+    """
+    parameters = problem.parameters
+    failures = []
+    for choice in range(max(map(len, meshes))):
+        replicas = [own[min(choice, len(own) - 1)] for own in meshes]
+        for x in (problem.start, parameters.neo_hookean(problem.start)):
             try:
-                self.comparisons = [Comparison.of(replica, self.parameters.model(self.x), comm) for replica in chosen]
+                comparisons = [Comparison.of(replica, parameters.model(x), comm) for replica in replicas]
             except SolverError as error:
                 failures.append(error)
-                continue
-            self.trained = not share
-            self.spare = [[r for r in own if r is not replica] for own, replica in zip(meshes, chosen, strict=True)]
-            return
-        raise failures[0]
+            else:
+                return Iterate(parameters=parameters, x=x, comparisons=comparisons, preloads=np.zeros(len(meshes)))
+    raise failures[0]
 
-    def run(self) -> Refinement:
-        before = errors(self.comparisons) if self.trained else (None, None)
-        changes: list[float] = []
-        ratio, converged, chosen = None, False, not (self.parameters.softens or self.parameters.branches)
-        for number in progress(range(_ROUNDS), "Round"):
-            self.parameters = self.parameters.about(self.x)
-            fields, self.posterior, y = self._fit(self.comparisons)
-            if number == 0 and self.trained and (held_out := self.posterior.held_out(y)):
-                rows = self.posterior.data(self.x, False)[0][held_out[0] != 0]
-                ratio = float(np.square(held_out[0]).sum() / (rows @ rows + 1e-300))
-            change = max(evidence.outcome(self.parameters, y).change for evidence in fields)
-            if not chosen and (change < _NEAR or number > 3):
-                self.posterior, y, self.tried = selection.simplest(self.posterior, y, self.problem.candidates)
-                chosen = True
-            outcomes = [evidence.outcome(self.posterior.parameters, y) for evidence in fields]
-            changes.append(max(outcome.change for outcome in outcomes))
-            log.info("  round %d: the stress changes by %.2g %%", number + 1, 100 * changes[-1])
-            settled = chosen and changes[-1] < max(_SETTLED, 0.2 * min(max(errors(self.comparisons)), 0.1))
-            preloads = np.array([outcome.preload for outcome in outcomes])
-            if (settled or changes[-1] < 2 * _SETTLED) and self._changed_mesh([o.scatter for o in outcomes]):
-                continue
-            if settled and np.abs(preloads).max() < 0.03:
-                self.x, self.parameters, converged = y, self.posterior.parameters, True
-                self.preloads = (1 + self.preloads) * (1 + preloads) - 1
-                break
-            # Rounds that swing to and fro meet in the middle.
-            swings = len(changes) > 1 and changes[-1] > 0.4 * changes[-2]
-            if not self._descend(y, preloads, 0.5 if swings else 1.0) and not self._changed_mesh(
-                [np.inf] * len(fields)
-            ):
-                break
-        self.posterior = self.problem.posterior(self.parameters, self.posterior.evidence)
-        doubt = (
-            f"The refinement did not converge: its last round would still change the stress by {changes[-1]:.1%}. "
-            "The material may not be of the kind that the scenario declares."
-        )
-        warnings = () if converged or changes[-1] < 2 * _SETTLED else (doubt,)
-        moved, orders = tuple(self.preloads.tolist()), tuple(c.replica.coupon.elements.order for c in self.comparisons)
-        blurrings = tuple(outcome.blurring for outcome in outcomes)
-        return Refinement(
-            ratio,
-            True,
-            None,
-            tuple(changes),
-            converged,
-            before[0],
-            before[1],
-            moved,
-            orders,
-            blurrings,
-            warnings=warnings,
-        )
 
-    def _fit(self, comparisons: Sequence[Comparison]) -> tuple[list[Fields], Posterior, Floats]:
-        fields = [Fields(comparison, self.parameters, self.x, self.comm) for comparison in comparisons]
-        others = [self.problem.stresses(self.curves, self.parameters, self.x)] if self.curves else []
-        posterior = self.problem.posterior(self.parameters, [*fields, *others])
-        return fields, posterior, posterior.best(self.x, 15, 4 if self.parameters.linear else 2)
+def _on_better_meshes(
+    proposal: Proposal, meshes: list[list[Replica]], updating: Updating, comm: Communicator
+) -> Proposal:
+    """Each test takes its other mesh if a fit through that comes closer to the measured displacements."""
+    about = proposal.about
+    model = about.parameters.model(about.x)
+    others = list(about.comparisons)
+    for test, replicas in enumerate(meshes):
+        for replica in replicas:
+            if replica.coupon is not about.comparisons[test].replica.coupon:
+                preload = about.preloads[test]
+                with suppress(SolverError):  # a mesh that cannot be solved is not the better one
+                    others[test] = Comparison.of(replica.with_preload(preload) if preload else replica, model, comm)
+    if others == list(about.comparisons):
+        return proposal
 
-    def _changed_mesh(self, scatters: list[float]) -> bool:
-        """Once for each test, take its other mesh if a fit through that comes closer to the measured field."""
-        if not any(self.spare):
-            return False
-        model, others = self.parameters.model(self.x), list(self.comparisons)
-        spare, self.spare = self.spare, [[] for _ in self.spare]
-        try:
-            others = [Comparison.of(s[0], model, self.comm) if s else c for s, c in zip(spare, others, strict=True)]
-        except SolverError:
-            return False
-        fields, _, y = self._fit(others)
-        better = [
-            other is not old and evidence.outcome(self.parameters, y).scatter < scatter
-            for other, old, evidence, scatter in zip(others, self.comparisons, fields, scatters, strict=True)
-        ]
-        self.comparisons = [new if b else old for b, new, old in zip(better, others, self.comparisons, strict=True)]
-        return any(better)
+    rival = updating.propose(replace(about, comparisons=others))
+    pairs = zip(rival.predictions, proposal.predictions, strict=True)
+    is_better = [new.displacement_error < old.displacement_error for new, old in pairs]
+    chosen = [new if better else old for better, new, old in zip(is_better, others, about.comparisons, strict=True)]
+    if chosen == list(about.comparisons):
+        return proposal
+    return rival if chosen == others else updating.propose(replace(about, comparisons=chosen))
 
-    def _descend(self, y: Floats, preloads: Floats, first: float) -> bool:
-        """Go towards y as far as whole simulations confirm the fit."""
 
-        def badness(comparisons: list[Comparison]) -> float:
-            return float(np.mean([(c.force_error + 0.005) * c.scatter for c in comparisons]))
+def _held_out_ratio(first: Proposal) -> float | None:
+    """The cost of data that a refit did not see, over its cost under the trained model."""
+    held_out = cross_validate(first.posterior, first.mode)
+    if held_out is None:
+        return None
+    trained = first.posterior.residuals(first.about.x[None])[held_out.rows]
+    if not trained.any():  # it returned the data exactly, and the refit can only do the same
+        return 1.0
+    return float(np.square(held_out.residuals).sum() / np.square(trained).sum())
 
-        parameters = self.posterior.parameters
-        same = len(y) == len(self.x)  # or else a simpler memory was chosen, which may well fit a little worse
-        for share in (first, 0.4 * first, 0.12 * first):
-            start = self.x if same else parameters.taken_over(self.parameters, self.x)
-            trial = start + share * (y - start)
-            try:
-                comparisons = [
-                    Comparison.of(
-                        c.replica.with_preload(more) if more else c.replica,
-                        parameters.model(trial),
-                        self.comm,
-                        c.states,
-                    )
-                    for c, more in zip(self.comparisons, share * preloads, strict=True)
-                ]
-            except SolverError:
-                continue
-            if not same or badness(comparisons) < 1.3 * badness(self.comparisons):
-                self.x, self.parameters, self.comparisons = trial, parameters, comparisons
-                self.preloads = (1 + self.preloads) * (1 + share * preloads) - 1
-                return True
-        return False
+
+def _not_converged(last: Proposal) -> Caution:
+    cause = (
+        f"The refinement did not converge: its last round would still change the stress by {last.stress_change:.1%}."
+    )
+    return Caution(Kind.NOT_CONVERGED, cause, "The material may not be of the kind that the scenario declares.")

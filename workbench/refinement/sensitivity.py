@@ -1,11 +1,17 @@
-"""How the simulation of a test responds to a change of the slopes g along a few representative paths.
+"""How the simulation of a test responds to a change of the material: the direct and the adjoint sensitivities.
 
-At a fixed deformation, a point's stress changes by dP = G(F) dg, with the dg of the path that it resembles. Then
+The material enters through its stress coefficients g (pann/inference/stress_coefficients.py). They are followed along
+the paths of a few points, each of which stands for a cluster of like ones. At a fixed deformation, a point's stress
+changes by dP = basis(F) dg, with its own F and the dg of its cluster. With the stiffness K and the points' volumes V,
 
-    du = -K^-1 sum V dP dN/dX,      dforce = sum V dP : grad v,      K v = 0 where free, v = 1 where the force acts
+    du     = -K^-1 sum V dP dN/dX
+    dforce = sum V dP : grad v,      where K v = 0 at the free nodes, and v = 1 at those where the force is measured
 
-The force needs one solve for v. The fields need one for each of a frame's stress modes: the few combinations of dg
-that the parameters can make.
+A force thus needs one solve, for its virtual field v. The displacements would need one for each parameter. But the
+parameters change a frame's stress in only a few independent ways, its stress modes, and one solve for each is enough.
+
+The change of the memory that an earlier du would have caused is left out. All these approximations set how fast the
+rounds converge. What they converge to is judged by whole simulations.
 """
 
 from typing import NamedTuple
@@ -14,140 +20,185 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Floats, Integers
-from workbench.ddi.clustering import nearest, seed_centres
 from workbench.fem.coupon import keeping_volume
-from workbench.materials import kinematics as kin
-from workbench.materials import symmetric as sym
+from workbench.pann.inference.mechanism_paths import Paths
+from workbench.pann.inference.noise import place_weights
 from workbench.pann.inference.parameters import Parameters
-from workbench.pann.inference.slopes import Slopes, gradients
+from workbench.pann.inference.stress_coefficients import StressCoefficients, basis
 from workbench.refinement.comparison import Comparison
+from workbench.refinement.grouping import alike_histories, patches
 
-# These set only how fast the rounds converge: what the fit converges to is judged by whole simulations.
-_PATHS, _VISCOUS_PATHS, _MODES, _PATCHES = 200, 60, 16, 60
+_PATHS = 200
+_INTEGRATED_PATHS = 60  # where a mechanism's stress has to be integrated along each, which is costly
+_MODES = 16
+_NEGLIGIBLE_MODE = 1e-11  # of the strongest mode's square
+_PRELOAD_STEP = 0.01  # of a finite difference
+_PRESSURE_WEIGHT = 0.25  # in the size of a change of stress: a sheet relieves a pressure by changing its thickness
 
 
 class FieldResponse(NamedTuple):
-    """Of Z = [responses to the modes and to blurring, measured less simulated], each place weighted by its trust."""
+    """One field in one frame. Z (values, modes + 2) has the columns
 
-    gram: Floats  # Z^T Z, (modes + 2, modes + 2)
-    patches: Floats  # the sums of Z over patches of the specimen, (patches d, modes + 2)
-    weight: float  # the sum of the squared weights
+        the field's response to each stress mode,  that to the discretisation stress,  measured less simulated
+
+    and each row is multiplied by the weight of its place. The weighted errors of a fit are then Z z, with
+    z = (the modes' amplitudes, the factor on the discretisation stress, -1), and Z itself need not be kept.
+    """
+
+    gram: Floats  # Z^T Z
+    patch_sums: Floats  # (patches components, modes + 2): the sums of Z's rows over patches of the specimen
+    weights: Floats  # (places,)
+    by_discretisation: Floats  # (places, components): that column, without the weights
 
 
 class FrameResponse(NamedTuple):
-    amplitudes: Floats  # (modes, paths, slopes): those of a change of g
+    amplitudes: Floats  # (modes, paths, coefficients): times a change of g, these give the modes' amplitudes
     fields: list[FieldResponse]
-    virtual: Floats  # (unknowns, channels)
-    nuisances: Floats  # (channels, 2): the force by blurring, and by the preload's share, N
+    virtual_fields: Floats  # (unknowns, channels)
+    force_by_nuisance: Floats  # (channels, 2), N: by the factor on the discretisation stress, and by the preload
 
 
 class Sensitivity:
+    """Of the simulation in ``comparison``, which was made with the model of x."""
+
     def __init__(self, comparison: Comparison, parameters: Parameters, x: Floats) -> None:
-        self.comparison, replica = comparison, comparison.replica
-        self.coupon, viscous = replica.coupon, parameters.branches > 0
+        self._comparison = comparison
+        replica = comparison.replica
+        self._coupon = replica.coupon
         F = np.array([state.F for state in comparison.states])
-        directed = viscous or len(parameters.dictionary.template.fibres) > 0
-        self.member, leaders = _clusters(F, _VISCOUS_PATHS if viscous else _PATHS, directed)
-        self.sums = sparse.csr_array((self.coupon.volumes, (self.member, np.arange(len(self.member)))))
-        self.history = [np.broadcast_to(np.eye(3), F.shape[1:]), *F]
-        self.parts = replica.timeline.times.shape[1] if viscous or parameters.softens else 1
-        path = np.concatenate([self.path(frame, leaders) for frame in range(len(F))])
-        durations = replica.timeline.durations.reshape(len(path), -1).sum(axis=1, keepdims=True)
-        self.slopes = Slopes(parameters.dictionary, path, durations, viscous, replica.test.angle)
+        self._history = [np.broadcast_to(np.eye(3), F.shape[1:]), *F]  # at rest, and at each frame
+
+        has_fibres = parameters.dictionary.template.network.families > 0
+        count = _INTEGRATED_PATHS if parameters.directional else _PATHS
+        self._cluster, leaders = alike_histories(F, count, parameters.directional or has_fibres)
+        points = np.arange(len(self._cluster))
+        self._integrate = sparse.csr_array((self._coupon.volumes, (self._cluster, points)))  # over each cluster
+
+        # A memory feels what happens between the frames, so each interval is then cut into parts.
+        self.parts = replica.timeline.times.shape[1] if parameters.counts else 1
         self.at_frames = slice(self.parts - 1, None, self.parts)
-        self.g, blocks = self.slopes(parameters, x, True)
-        self._changes = np.zeros((*self.g[self.at_frames].shape, len(x)))
-        for block in blocks:
-            self._changes[:, :, block.slopes, block.parameters] += block.values[self.at_frames]
-        self._changes *= parameters.spreads
-        # The stress of each path, weighted by the volume that it stands for: as it is, and with the thickness relaxed.
-        G = self._gradients(F[:, leaders].reshape(-1, 3, 3)).reshape(len(F), len(leaders), -1, self.slopes.count)
-        G, size = G * np.sqrt(self.sums.sum(axis=1))[:, None, None], self.coupon.dimension**2
+        path = np.concatenate([self._interval(frame, leaders) for frame in range(len(F))])
+        durations = replica.timeline.durations.reshape(len(path), -1).sum(axis=1, keepdims=True)
+        self.coefficients = StressCoefficients(parameters, Paths(path, durations), replica.test.angle)
+        self.g, derivatives = self.coefficients.linearised(parameters, x)
+
+        # What one standard deviation of each parameter's prior does to g, (frames, paths, coefficients, parameters).
+        self._likely_changes = np.zeros((*self.g[self.at_frames].shape, len(x)))
+        for block in derivatives:
+            self._likely_changes[:, :, block.coefficients, block.parameters] += block.values[self.at_frames]
+        self._likely_changes *= parameters.prior.scale
+
+        # From g to a stress whose norm is that over the whole specimen, (frames, paths, components, coefficients).
+        leading = self._basis(F[:, leaders].reshape(-1, 3, 3)).reshape(len(F), len(leaders), -1, self.g.shape[2])
+        whole = leading * np.sqrt(self._integrate.sum(axis=1))[:, None, None]
         thinning = np.array([state.thinning[leaders] for state in comparison.states])
-        self.relaxed = G[:, :, :size] + thinning[..., None] * G[:, :, -1:]
-        self.metric = G if self.coupon.free_thickness else self.relaxed
+        self._relaxed_stress = whole[:, :, : self._coupon.dimension**2] + thinning[..., None] * whole[:, :, -1:]
+        self._felt_stress = whole if self._coupon.free_thickness else self._relaxed_stress
+
         self._patches = [patches(points) for points, *_ in replica.fields]
-        self._preload = (replica.with_preload(0.01).targets - replica.targets) / 0.01 if self.has_preload else None
+        self._by_preload = np.zeros(replica.targets.shape)  # the change of the driven motion
+        if replica.test.preload and self._coupon.dimension == 2:
+            self._by_preload = (replica.with_preload(_PRELOAD_STEP).targets - replica.targets) / _PRELOAD_STEP
 
-    @property
-    def has_preload(self) -> bool:
-        return self.comparison.replica.test.preload and self.coupon.dimension == 2
-
-    def path(self, frame: int, points: Integers | slice) -> Floats:
-        """F (parts, points, 3, 3) in the interval up to a frame."""
-        if self.parts == 1:
-            return self.history[frame + 1][None, points]
-        history = [F[points] if k == 0 or k >= frame - 1 else F for k, F in enumerate(self.history[: frame + 2])]
-        return self.coupon.between(self.comparison.replica.timeline, frame, history)
-
-    def _gradients(self, F: Floats) -> Floats:
-        return gradients(F, self.slopes.count).reshape(len(F), -1, 9)[..., self.coupon.components].mT
+    def stress_change(self, g: Floats) -> float:
+        """The relative RMS change of the specimen's stress from the simulated material to one with these g."""
+        simulated = self.g[self.at_frames, ..., None]
+        change = g[self.at_frames, ..., None] - simulated
+        in_plane = np.linalg.norm(self._relaxed_stress @ change)
+        with_pressure = np.linalg.norm(self._felt_stress @ change)
+        return float(max(in_plane, _PRESSURE_WEIGHT * with_pressure) / np.linalg.norm(self._relaxed_stress @ simulated))
 
     def of_frame(self, frame: int) -> FrameResponse:
-        replica, state, metric = self.comparison.replica, self.comparison.states[frame], self.metric[frame]
-        stresses = (metric @ self._changes[frame]).reshape(-1, self._changes.shape[-1])
-        squares, vectors = np.linalg.eigh(stresses.T @ stresses)
-        vectors = (vectors * (squares > 1e-11 * squares[-1]) / np.sqrt(np.maximum(squares, 1e-300)))[:, -_MODES:]
-        amplitudes = ((stresses @ vectors).reshape(len(metric), -1, vectors.shape[1]).mT @ metric).swapaxes(0, 1)
-        modes = (self._changes[frame] @ vectors)[self.member]
-        blurring = self.coupon.blurring(state)
-        *responses, virtual = self.coupon.respond(state, np.dstack([self._gradients(state.F) @ modes, blurring]))
-        # To scale all stresses moves nothing. The modes have that only roughly, and exact data would set the scale.
-        whole = np.r_[np.einsum("mnk,nk->m", amplitudes, self.g[self.at_frames][frame]), 0.0]
-        responses = [x - np.outer(x @ whole, whole) / (whole @ whole) for x in responses]
-        fields = []
-        for (_, _, support, matrix), response, difference, sums in zip(
-            replica.fields, responses, self.comparison.differences, self._patches, strict=False
-        ):
-            d, size = difference[frame], np.linalg.norm(difference[frame], axis=1)
-            typical = np.median(size[support[frame] > 0]) if support[frame].any() else 1.0
-            trust = np.sqrt(support[frame] / (1 + np.square(size / (4 * typical + 1e-300))))
-            A = (matrix @ response.reshape(matrix.shape[1], -1)).reshape(*d.shape, -1)
-            Z = trust[:, None, None] * np.concatenate([A, d[..., None]], axis=2)
-            rows, summed = Z.reshape(d.size, -1), (sums @ Z.reshape(len(d), -1)).reshape(-1, Z.shape[2])
-            fields.append(FieldResponse(rows.T @ rows, summed, float(trust @ trust) * d.shape[1]))
+        """Needs the frame's stiffness, so only the rank that keeps it may ask."""
+        coupon = self._coupon
+        state = self._comparison.states[frame]
         assert state.K is not None
-        moved = np.zeros(len(virtual)) if self._preload is None else self._preload[frame].ravel()
-        blurred = self.coupon.nodal_forces(blurring[:, : self.coupon.dimension**2])
-        return FrameResponse(amplitudes, fields, virtual, virtual.T @ np.c_[blurred, state.K @ moved])
+        modes, amplitudes = self._stress_modes(frame)
+        discretisation = coupon.blurring(state)
+        stresses = np.dstack([self._basis(state.F) @ modes[self._cluster], discretisation])
+        *responses, virtual_fields = coupon.respond(state, stresses)
 
-    def of_forces(self, frame: int, virtual: list[Floats]) -> Floats:
-        """dforce/dg (parts, channels, paths, slopes) in the interval up to a frame, from the frames' virtual fields."""
-        F, size, ends = self.path(frame, slice(None)), self.coupon.dimension**2, (max(frame - 1, 0), frame)
-        share = (np.arange(1, self.parts + 1) / self.parts)[:, None, None, None]
-        before, now = ((self.coupon.gradient @ virtual[k]).reshape(F.shape[1], size, -1) for k in ends)
-        work = before + share * (now - before)
-        if size == 4:
-            before, now = (self.comparison.states[k].thinning[:, None] for k in ends)
-            thinning = before + share * (now - before)
-            if self.coupon.incompressible:  # exactly, since the slopes hold up to a pressure only
+        # To scale the whole stress moves nothing. The modes obey that only roughly, and exact displacements would
+        # use the remainder to set the scale, which only the forces can tell. So it is projected out.
+        scaling = np.r_[np.einsum("mpk,pk->m", amplitudes, self.g[self.at_frames][frame]), 0.0]
+        responses = [own - np.outer(own @ scaling, scaling) / (scaling @ scaling) for own in responses]
+
+        by_discretisation = coupon.nodal_forces(discretisation[:, : coupon.dimension**2])
+        by_preload = state.K @ self._by_preload[frame].ravel()
+        return FrameResponse(
+            amplitudes=amplitudes,
+            fields=[self._of_field(field, frame, responses[field]) for field in range(len(self._patches))],
+            virtual_fields=virtual_fields,
+            force_by_nuisance=virtual_fields.T @ np.c_[by_discretisation, by_preload],
+        )
+
+    def of_forces(self, frame: int, virtual_fields: list[Floats]) -> Floats:
+        """dforce/dg (parts, channels, paths, coefficients) in the interval up to a frame.
+
+        ``virtual_fields`` are those of all frames. Within the interval they are taken as linear in time.
+        """
+        coupon = self._coupon
+        F = self._interval(frame, slice(None))
+        parts, points = F.shape[:2]
+        ends = (max(frame - 1, 0), frame)
+        shares = (np.arange(1, parts + 1) / parts)[:, None, None, None]
+
+        def interpolated(start: Floats, end: Floats) -> Floats:
+            return start + shares * (end - start)
+
+        # grad v, (parts, points, components, channels)
+        gradients = ((coupon.gradient @ virtual_fields[k]).reshape(points, coupon.dimension**2, -1) for k in ends)
+        virtual_strain = interpolated(*gradients)
+        if coupon.dimension == 2:  # the thickness follows the plane
+            thinning = interpolated(*(self._comparison.states[k].thinning[:, None] for k in ends))
+            if coupon.incompressible:  # exactly, since g holds only up to a pressure, which must do no work
                 thinning = keeping_volume(F.reshape(-1, 3, 3)).reshape(thinning.shape)
-            work = np.concatenate([work, thinning @ work], axis=2)
-        by_point = work.mT @ self._gradients(F.reshape(-1, 3, 3)).reshape(*work.shape[:3], -1)
-        by_path = self.sums @ by_point.swapaxes(0, 1).reshape(F.shape[1], -1)
-        return by_path.reshape(-1, self.parts, *by_point.shape[2:]).transpose(1, 2, 0, 3)
+            virtual_strain = np.concatenate([virtual_strain, thinning @ virtual_strain], axis=2)
 
+        work = virtual_strain.mT @ self._basis(F.reshape(-1, 3, 3)).reshape(*virtual_strain.shape[:3], -1)
+        by_path = self._integrate @ work.swapaxes(0, 1).reshape(points, -1)
+        return by_path.reshape(-1, parts, *work.shape[2:]).transpose(1, 2, 0, 3)
 
-def _clusters(F: Floats, count: int, directed: bool) -> tuple[Integers, Integers]:
-    """Points whose histories F (frames, points, 3, 3) are alike: the cluster of each, and the one in its middle."""
-    size = np.square(F[:, ::20] - np.eye(3)).sum(axis=(1, 2, 3))
-    chosen = F[np.argsort(size)[[len(F) // 2, -1]]]
-    C, J = chosen.mT @ chosen, kin.determinant(chosen)
-    if directed:
-        shape = (C / np.sqrt(np.einsum("...ii->...", C))[..., None, None])[..., sym.ROWS, sym.COLUMNS]
-    else:
-        shape = np.log(np.linalg.eigvalsh(C)) / 2
-    features = np.concatenate([shape, 3 * np.log(J)[..., None]], axis=2).swapaxes(0, 1).reshape(F.shape[1], -1)
-    centres = seed_centres(features[:: len(features) // 3000 + 1], count, 0)
-    for _ in range(3):
-        member = np.unique(nearest(centres, features), return_inverse=True)[1]
-        centres = np.array([np.bincount(member, column) for column in features.T]).T / np.bincount(member)[:, None]
-    order = np.lexsort((np.square(features - centres[member]).sum(axis=1), member))
-    return member, order[np.searchsorted(member[order], np.arange(len(centres)))]
+    def _stress_modes(self, frame: int) -> tuple[Floats, Floats]:
+        """The principal components of the likely changes of a frame's stress, which are orthonormal as stresses.
 
+        Returns them as changes of g (paths, coefficients, modes), and the map (modes, paths, coefficients) that
+        projects any change of g on them.
+        """
+        to_stress = self._felt_stress[frame]
+        changes = self._likely_changes[frame]
+        stresses = (to_stress @ changes).reshape(-1, changes.shape[-1])
+        squares, directions = np.linalg.eigh(stresses.T @ stresses)  # rising
+        significant = squares > _NEGLIGIBLE_MODE * squares[-1]
+        directions[:, significant] /= np.sqrt(squares[significant])
+        directions[:, ~significant] = 0  # kept, so that all frames have as many modes
+        directions = directions[:, -_MODES:]
+        mode_stresses = (stresses @ directions).reshape(len(to_stress), -1, directions.shape[1])
+        return changes @ directions, (mode_stresses.mT @ to_stress).swapaxes(0, 1)
 
-def patches(points: Floats) -> sparse.csr_array:
-    """Sums over about _PATCHES squares or cubes, (patches, points)."""
-    size = (np.prod(np.ptp(points, axis=0)) / _PATCHES) ** (1 / points.shape[1])
-    patch = np.unique((points - points.min(axis=0)) // size @ 1e3 ** np.arange(points.shape[1]), return_inverse=True)[1]
-    return sparse.csr_array((np.ones(len(patch)), (patch, np.arange(len(patch)))))
+    def _of_field(self, field: int, frame: int, response: Floats) -> FieldResponse:
+        """From the ``response`` (values of the simulation, modes + 1), read where the field was measured."""
+        _, _, support, reading = self._comparison.replica.fields[field]
+        difference = self._comparison.differences[field][frame]  # (places, components)
+        weights = place_weights(difference, support[frame])
+        read = (reading @ response.reshape(reading.shape[1], -1)).reshape(*difference.shape, -1)
+        Z = weights[:, None, None] * np.concatenate([read, difference[..., None]], axis=2)
+        rows = Z.reshape(difference.size, -1)
+        return FieldResponse(
+            gram=rows.T @ rows,
+            patch_sums=(self._patches[field] @ Z.reshape(len(Z), -1)).reshape(-1, Z.shape[2]),
+            weights=weights,
+            by_discretisation=read[..., -1].copy(),
+        )
+
+    def _interval(self, frame: int, points: Integers | slice) -> Floats:
+        """F (parts, points, 3, 3) in the interval up to a frame."""
+        if self.parts == 1:
+            return self._history[frame + 1][None, points]
+        # The timeline reads only the state at rest and the last three, so the others are not copied.
+        history = [F[points] if k == 0 or k >= frame - 1 else F for k, F in enumerate(self._history[: frame + 2])]
+        return self._coupon.between(self._comparison.replica.timeline, frame, history)
+
+    def _basis(self, F: Floats) -> Floats:
+        """dP/dg (points, the coupon's components, coefficients)."""
+        return basis(F, self.coefficients.count).reshape(len(F), -1, 9)[..., self._coupon.components].mT

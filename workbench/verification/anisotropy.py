@@ -12,7 +12,7 @@ from workbench.materials import invariants
 from workbench.measurement.contraction import contracts_too_little
 from workbench.parallel import Communicator, spread
 from workbench.refinement.comparison import Comparison
-from workbench.refinement.sensitivity import patches
+from workbench.refinement.grouping import patches
 
 # On the isotropic tests of benchmarks/faults.py, springs leave 0.6 or more, or change the stiffness by under 4 %.
 _LEFT, _STIFFER = 0.5, 1.08

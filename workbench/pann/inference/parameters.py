@@ -1,155 +1,162 @@
-"""The numbers that the final fit finds, each of order one, with their prior.
+"""The vector x that the fit finds, and the model that it stands for.
 
-In order: the factors of the dictionary, the fibre angle if it is learned, three numbers for each term of softening,
-then the branches' moduli, the logarithms of their times, and the three numbers of the viscosity that they share.
+In order: the factors of the dictionary's functions, the fibre angle if it is learned, and the unknowns that each kind
+of mechanism declares. All are without unit and of order one, so one damping and one finite difference suit them.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from workbench.arrays import Floats, Mask
+from workbench.materials.mechanism import Mechanism, Scales, Unknown
 from workbench.materials.memory import Memory
-from workbench.materials.softening import Softening
-from workbench.materials.viscous import Branch
 from workbench.pann.inference.dictionary import Dictionary
+from workbench.pann.inference.prior import Constraints, Prior
 from workbench.pann.model import Model
 from workbench.pann.network import Term
 
 ANGLE_UNIT = 30.0  # degrees
-# The kind of each term of softening, and its expected m over the energy that the test reached.
-_SOFTENING = (("peak", 0.03), ("peak", 0.3), ("rest", 0.15))
-MOST_BRANCHES = 6
+_ANGLE_DEVIATION = 3.0  # a right angle, so that the prior prefers no direction
+_LARGEST_UNKNOWN = 30.0  # a mechanism may take the exponential of one, also in a wild trial step
+# psi = mu/2 (I1 - 3) - mu ln J + mu/2 (I3 - 1), over Young's modulus 3 mu.
+_NEO_HOOKE = {Term("I1"): 1 / 6, Term("-ln(J)"): 1 / 3, Term("I3"): 1 / 6}
 
-
-class Reach(NamedTuple):
-    """What a test can tell of a memory."""
-
-    energy: float  # typical of the largest W of its points, MPa
-    shortest: float  # time that it resolves, s
-    longest: float
+type Kind = type[Mechanism]
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
     dictionary: Dictionary
+    constraints: Constraints  # on the factors
     learn_angle: bool
-    reach: Reach
-    softens: bool = False
-    branches: int = 0
+    scales: Scales  # of the test, in which the mechanisms measure their unknowns
+    counts: Mapping[Kind, int] = field(default_factory=dict)  # how many elements each kind of mechanism has
+
+    # Where each part stands in x
+
+    @property
+    def factors(self) -> slice:
+        return slice(0, len(self.dictionary.sizes))
+
+    @property
+    def elastic(self) -> slice:
+        """The factors, and after them the angle if it is learned."""
+        return slice(0, self.factors.stop + int(self.learn_angle))
 
     @cached_property
-    def places(self) -> dict[str, slice]:
-        counts = {
-            "factors": len(self.dictionary.sizes),
-            "angle": self.learn_angle,
-            "softening": 3 * len(_SOFTENING) * self.softens,
-            "moduli": self.branches,
-            "times": self.branches,
-            "viscosity": 3 * bool(self.branches),
-        }
-        ends = np.cumsum(list(counts.values())).tolist()
-        return {name: slice(end - count, end) for (name, count), end in zip(counts.items(), ends, strict=True)}
+    def places(self) -> dict[Kind, slice]:
+        places = {}
+        start = self.elastic.stop
+        for kind, count in self.counts.items():
+            places[kind] = slice(start, start + len(kind.unknowns(count, self.scales)))
+            start = places[kind].stop
+        return places
 
-    @property
-    def linear(self) -> bool:
-        """Whether the stress is linear in all of them."""
-        return not (self.learn_angle or self.softens or self.branches)
+    # What is known of x beforehand
 
     @cached_property
-    def _table(self) -> Floats:
-        """Rows of the centre of the prior, its standard deviation, whether 0 is a lower bound, and a start."""
-        low, high = np.log(self.reach[1:])
-        rows = [(0.0, spread, 1, x) for spread, x in zip(self.dictionary.spreads, self.dictionary.start, strict=True)]
-        angle = self.dictionary.template.fibre_angle / ANGLE_UNIT
-        rows += [(angle, 3.0, 0, angle)] * self.learn_angle
-        for _, energy in _SOFTENING * self.softens:
-            rows += [(0.0, 0.5, 1, 0.1), (np.log(energy), 1.2, 0, np.log(energy)), (0.1, 0.4, 1, 0.1)]
-        rows += [(0.0, 1.5, 1, 0.2)] * self.branches
-        times = low + (high - low) * (np.arange(self.branches) + 0.5) / max(self.branches, 1)
-        rows += [(time, max((high - low) / 3, 1.5), 0, time) for time in times]
-        rows += [(0.0, 2.5, 1, 0.3), (np.log(1.5), 0.4, 0, np.log(1.5)), (0.0, 0.3, 1, 0.0)] * bool(self.branches)
-        return np.array(rows).T
+    def _unknowns(self) -> list[Unknown]:
+        dictionary = self.dictionary
+        unknowns = [
+            Unknown(centre=0.0, deviation=scale, start=start, non_negative=True, linear=True)
+            for scale, start in zip(dictionary.spreads, dictionary.start, strict=True)
+        ]
+        if self.learn_angle:
+            angle = dictionary.template.fibre_angle / ANGLE_UNIT
+            unknowns.append(Unknown(centre=angle, deviation=_ANGLE_DEVIATION, start=angle))
+        for kind, count in self.counts.items():
+            unknowns += kind.unknowns(count, self.scales)
+        return unknowns
+
+    @cached_property
+    def prior(self) -> Prior:
+        unknowns = self._unknowns
+        return Prior(
+            centre=np.array([unknown.centre for unknown in unknowns]),
+            scale=np.array([unknown.deviation for unknown in unknowns]),
+            heavy_tailed=np.arange(len(unknowns)) < self.factors.stop,
+            non_negative=np.array([unknown.non_negative for unknown in unknowns]),
+            constraints=self.constraints,
+        )
 
     @property
-    def centres(self) -> Floats:
-        return self._table[0]
+    def is_linear(self) -> Mask:
+        """The entries in which the stress is linear, or nearly so, while the others are held."""
+        return np.array([unknown.linear for unknown in self._unknowns])
 
     @property
-    def spreads(self) -> Floats:
-        return self._table[1]
-
-    @property
-    def non_negative(self) -> Mask:
-        return self._table[2] > 0
+    def all_linear(self) -> bool:
+        """Whether the stress is exactly linear in x as a whole."""
+        return not (self.learn_angle or self.counts)
 
     @property
     def start(self) -> Floats:
-        return self._table[3].copy()
+        return np.array([unknown.start for unknown in self._unknowns])
+
+    @property
+    def directional(self) -> bool:
+        """Whether a mechanism has a stress of its own, which need not be coaxial with the strain."""
+        return self.memory(self.start).directional
+
+    # From x to a model
+
+    def angle(self, x: Floats) -> float:
+        """Of the fibres, in degrees."""
+        if self.learn_angle:
+            return float(x[self.factors.stop] * ANGLE_UNIT)
+        return self.dictionary.template.fibre_angle
+
+    def elements(self, kind: Kind, x: Floats) -> Sequence[Mechanism]:
+        own = np.clip(x[self.places[kind]], -_LARGEST_UNKNOWN, _LARGEST_UNKNOWN)
+        return kind.from_unknowns(own.tolist(), self.scales)
+
+    def memory(self, x: Floats) -> Memory:
+        return Memory([element for kind in self.counts for element in self.elements(kind, x)])
+
+    def model(self, x: Floats) -> Model:
+        elastic = self.dictionary.model(x[self.factors])
+        return replace(elastic, fibre_angle=self.angle(x), memory=self.memory(x))
+
+    # From a model to x
+
+    def vector(self, elastic: Floats, memory: Memory) -> Floats:
+        """With these ``elastic`` entries, and with each kind of ``memory`` that has the right count of elements.
+
+        Any other kind is at its start.
+        """
+        x = self.start
+        x[self.elastic] = elastic
+        for kind, count in self.counts.items():
+            elements = memory.of_kind(kind)
+            if len(elements) == count:
+                x[self.places[kind]] = kind.to_unknowns(elements, self.scales)
+        return x
 
     def taken_over(self, other: "Parameters", x: Floats) -> Floats:
-        """The start, with all that the two have in common from ``x``."""
-        own = self.start
-        for name, place in self.places.items():
-            if len(own[place]) == len(theirs := x[other.places[name]]):
-                own[place] = theirs
-        return own
+        """All that the x of ``other`` parameters, with another memory, has in common with these."""
+        if other.counts == self.counts:
+            return x
+        return self.vector(x[other.elastic], other.memory(x))
 
-    def vector(self, memory: Memory) -> Floats:
-        """The start, with a memory that an earlier fit of this kind has found."""
-        x, places = self.start, self.places
-        if self.softens and len(memory.softening) == len(_SOFTENING):
-            kept = 1 - sum(term.share for term in memory.softening)
-            terms = [(t.share / kept, np.log(t.energy / self.reach.energy), t.slope) for t in memory.softening]
-            x[places["softening"]] = np.ravel(terms)
-        if self.branches and len(memory.branches) == self.branches:
-            first = memory.branches[0]
-            x[places["moduli"]] = [3 * branch.modulus / self.dictionary.stiffness for branch in memory.branches]
-            x[places["times"]] = np.log([branch.time for branch in memory.branches])
-            x[places["viscosity"]] = np.log1p(first.thinning), np.log(first.exponent), first.hardening
-        return x
+    def neo_hookean(self, x: Floats) -> Floats:
+        """x with its energy replaced by neo-Hooke's of the data's stiffness, which is stable at any strain."""
+        dictionary = self.dictionary
+        terms = dictionary.template.network.terms
+        moduli = np.zeros(len(dictionary.sizes))
+        moduli[len(moduli) - len(terms) :] = [_NEO_HOOKE.get(term, 0.0) for term in terms]
+        return np.r_[moduli * dictionary.stiffness / dictionary.sizes, x[self.factors.stop :]]
 
-    def steadied(self, x: Floats, share: float) -> Floats:
-        """x with this share of its energy replaced by neo-Hooke's, which can be solved wherever a test can."""
-        dictionary, x = self.dictionary, x.copy()
-        terms, moduli = dictionary.template.network.terms, {Term("I1"): 1 / 6, Term("-ln(J)"): 1 / 3, Term("I3"): 1 / 6}
-        plain = np.r_[np.zeros(len(dictionary.sizes) - len(terms)), [moduli.get(term, 0.0) for term in terms]]
-        x[self.places["factors"]] += share * (
-            plain * dictionary.stiffness / dictionary.sizes - x[self.places["factors"]]
-        )
-        return x
+    # Other parameters
+
+    def with_kinds(self, kinds: Sequence[Kind]) -> "Parameters":
+        """With these kinds of mechanism. One that is new gets as many elements as it asks for."""
+        counts = {kind: self.counts.get(kind, kind.element_count(self.scales)) for kind in kinds}
+        return replace(self, counts=counts)
 
     def about(self, x: Floats) -> "Parameters":
         """The same, with the stress linearised about the fibre angle of x."""
         template = replace(self.dictionary.template, fibre_angle=self.angle(x))
         return replace(self, dictionary=replace(self.dictionary, template=template))
-
-    def angle(self, x: Floats) -> float:
-        template = self.dictionary.template
-        return float(x[self.places["angle"]][0] * ANGLE_UNIT) if self.learn_angle else template.fibre_angle
-
-    def memory(self, x: Floats) -> Memory:
-        """Any x within the bounds gives a material that dissipates, and whose stress softens but keeps its sign."""
-        x = np.clip(x, -30, 30)
-        terms, (moduli, times) = (
-            x[self.places["softening"]].reshape(-1, 3),
-            (x[self.places[k]] for k in ("moduli", "times")),
-        )
-        whole = 1 + terms[:, 0].sum()
-        softening = [
-            Softening(float(share / whole), float(self.reach.energy * np.exp(energy)), float(slope), kind)  # type: ignore[arg-type]
-            for (share, energy, slope), (kind, _) in zip(terms, _SOFTENING, strict=False)
-        ]
-        a, n, c = x[self.places["viscosity"]] if self.branches else np.zeros(3)
-        viscosity = float(np.expm1(a)), float(np.exp(min(n, 2.5))), float(c)
-        branches = [
-            Branch(float(modulus * self.dictionary.stiffness / 3), float(np.exp(time)), *viscosity)
-            for modulus, time in zip(moduli, times, strict=True)
-        ]
-        return Memory(tuple(softening), tuple(branches))
-
-    def model(self, x: Floats) -> Model:
-        elastic = self.dictionary.model(x[self.places["factors"]])
-        return replace(elastic, fibre_angle=self.angle(x), memory=self.memory(x))

@@ -6,21 +6,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Caution
 from workbench.errors import InputError
 from workbench.materials.database import Database
+from workbench.materials.mechanism import Scales
+from workbench.materials.memory import behaviours
 from workbench.materials.misfit import merge, paths_of
 from workbench.materials.settings import MaterialSettings
 from workbench.pann.coverage import Coverage
+from workbench.pann.fibres import with_principal_angle
+from workbench.pann.inference.admissibility import constraints_of
 from workbench.pann.inference.dictionary import Dictionary
-from workbench.pann.inference.evidence import Evidence, Stresses
 from workbench.pann.inference.histories import Programme, some_histories
-from workbench.pann.inference.parameters import Parameters, Reach
-from workbench.pann.inference.posterior import Constraints, Posterior
-from workbench.pann.inference.selection import of_behaviour
+from workbench.pann.inference.parameters import Parameters
+from workbench.pann.inference.posterior import Posterior
+from workbench.pann.inference.stress_observations import StressObservations
 from workbench.pann.model import Model
-from workbench.pann.training.fibre_angle import with_principal_angle
 
-_MOST_HISTORIES = 40
+_MOST_HISTORIES = 40  # of an identified database. Their errors are systematic, so more would tell no more.
+_NOISE_PASSES = 3
+_LINEARISATIONS = 3  # where the observations depend on the model that they were made about
+_TYPICAL_HISTORY = 0.7  # the quantile of the histories' largest energies that stands for the test
+_LEAST_ENERGY = 1e-9  # of the stiffness: the scale for data that only changes the volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,57 +35,72 @@ class Problem:
     database: Database  # all the data's states
     parameters: Parameters  # with the richest memory among the candidates
     start: Floats
-    constraints: Constraints
     programme: Programme
-    candidates: tuple[str, ...]
-    caveat: str  # what the data cannot show of the behaviour that was asked for
+    candidates: tuple[str, ...]  # the behaviours to choose among, the richest last
+    caveat: Caution | None  # what the data cannot show of the behaviour that was asked for
 
     @classmethod
     def around(cls, model: Model, databases: Sequence[Database], material: MaterialSettings) -> "Problem":
         """With the neurons of ``model``, which is also the start."""
         if material.bulk_modulus and model.incompressible:
-            cause, fix = "it is given for a material that is declared incompressible", "Remove it"
-            raise InputError("material.bulk_modulus", cause, f'{fix}, or set measurement.out_of_plane = "unknown"')
+            cause = "it is given for a material that is declared incompressible"
+            raise InputError("material.bulk_modulus", cause, 'Remove it, or set measurement.out_of_plane = "unknown"')
         database = merge(databases)
-        programme = Programme.of(database if material.behaviour != "elastic" else replace(database, history=None))
+        programme = Programme() if material.behaviour == "elastic" else Programme.of(database)
         candidates, caveat = programme.candidates(material.behaviour)
-        stiffness, rows = database.secant_stiffness, paths_of(database)[0]
-        dictionary = Dictionary.around(model, database.F, stiffness, material.bulk_modulus)
-        # Neo-Hooke's energy, since the model's own changes from fit to fit.
-        stretch = np.square(database.F).sum(axis=(1, 2)) / np.linalg.det(database.F) ** (2 / 3) - 3
-        energy = stiffness / 6 * float(np.quantile(stretch[rows].max(axis=0, where=rows >= 0, initial=0), 0.7))
-        reach = Reach(max(energy, 1e-9 * stiffness), programme.shortest, programme.longest)
-        learn_angle = material.families > 0 and material.fibre_angle is None
-        parameters = of_behaviour(Parameters(dictionary, learn_angle, reach), candidates[-1])
-        constraints = Constraints(dictionary, material.bulk_modulus)
-        return cls(database, parameters, parameters.vector(model.memory), constraints, programme, candidates, caveat)
-
-    def stresses(self, database: Database, parameters: Parameters, x: Floats) -> Stresses:
-        """A database as evidence, linearised about x."""
-        remembers = parameters.softens or parameters.branches
-        if not remembers:
-            database = replace(database, history=None, times=None)
-        database = some_histories(database, _MOST_HISTORIES) if database.identified else database
-        return Stresses(parameters.dictionary, parameters.model(x), database, parameters.branches > 0)
-
-    def posterior(self, parameters: Parameters, evidence: Sequence[Evidence]) -> Posterior:
-        return Posterior(parameters, evidence, self.constraints)
+        dictionary = Dictionary.around(model, database.F, database.secant_stiffness, material.bulk_modulus)
+        elastic = Parameters(
+            dictionary=dictionary,
+            constraints=constraints_of(dictionary, material.bulk_modulus),
+            learn_angle=material.families > 0 and material.fibre_angle is None,
+            scales=_scales_of(database, programme),
+        )
+        parameters = elastic.with_kinds(behaviours()[candidates[-1]])
+        return cls(
+            database=database,
+            parameters=parameters,
+            start=parameters.vector(elastic.start, model.memory),
+            programme=programme,
+            candidates=candidates,
+            caveat=caveat,
+        )
 
     def fit(self, databases: Sequence[Database], x: Floats, iterations: int = 30) -> tuple[Posterior, Floats]:
-        """The best fit to databases alone. Where the thickness or the angle responds, it is linearised again."""
+        """The posterior given the databases alone, and its mode as it is reached from x."""
         parameters = self.parameters
-        again = parameters.learn_angle or (parameters.linear and not self.database.incompressible)
-        for _ in range(3 if again else 1):
+        thickness_responds = not (self.database.incompressible or parameters.counts)
+        for _ in range(_LINEARISATIONS if parameters.learn_angle or thickness_responds else 1):
             parameters = parameters.about(x)
-            posterior = self.posterior(parameters, [self.stresses(d, parameters, x) for d in databases])
-            x = posterior.best(x, iterations, passes=3)
+            posterior = Posterior(parameters, [observed_stresses(database, parameters, x) for database in databases])
+            x = posterior.fit(x, iterations, _NOISE_PASSES)
         return posterior, x
 
     def finished(self, model: Model, samples: Sequence[Model] = ()) -> Model:
         """With the range that the data covered, and with its samples."""
-        model = with_principal_angle(model) if self.parameters.learn_angle else model
-        coverage, programme = Coverage.of(self.database.F, model.fibres, model.incompressible), self.programme
-        if model.memory.branches and programme.rates:
+        if self.parameters.learn_angle:
+            model = with_principal_angle(model)
+        coverage = Coverage.of(self.database.F, model.fibres, model.incompressible)
+        programme = self.programme
+        if model.memory.rate_dependent and programme.rates:
             timing = {"strain_rate": programme.rates, "time": (programme.shortest, programme.longest)}
             coverage = replace(coverage, limits=coverage.limits | timing)
-        return replace(model, coverage=coverage, samples=tuple(replace(s, coverage=coverage) for s in samples))
+        return replace(model, coverage=coverage, samples=tuple(replace(own, coverage=coverage) for own in samples))
+
+
+def observed_stresses(database: Database, parameters: Parameters, x: Floats) -> StressObservations:
+    """As much of a database as a fit of these ``parameters`` can use, linearised about x."""
+    if not parameters.counts:
+        database = replace(database, history=None, times=None)
+    if database.identified:
+        database = some_histories(database, _MOST_HISTORIES)
+    return StressObservations(database, parameters, x)
+
+
+def _scales_of(database: Database, programme: Programme) -> Scales:
+    """The energy is neo-Hooke's, E/6 (I1 - 3), since the model's own changes from fit to fit."""
+    stiffness = database.secant_stiffness
+    I1 = np.square(database.F).sum(axis=(1, 2)) / np.linalg.det(database.F) ** (2 / 3)
+    rows, _ = paths_of(database)
+    peaks = (I1 - 3)[rows].max(axis=0, where=rows >= 0, initial=0)
+    energy = max(float(np.quantile(peaks, _TYPICAL_HISTORY)) / 6, _LEAST_ENERGY) * stiffness
+    return Scales(stiffness=stiffness, energy=energy, shortest=programme.shortest, longest=programme.longest)

@@ -1,68 +1,81 @@
-"""The simplest memory that data left out of the fit supports."""
+"""Model selection: the simplest memory that the data supports.
+
+Cross-validation chooses the kinds of mechanism. Backward elimination then lowers the number of elements of each.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
+from typing import NamedTuple
 
 from workbench.arrays import Floats
-from workbench.materials.memory import BEHAVIOURS
-from workbench.pann.inference.parameters import MOST_BRANCHES, Parameters
+from workbench.materials.memory import behaviours
+from workbench.pann.inference.cross_validation import cross_validate
+from workbench.pann.inference.parameters import Kind
 from workbench.pann.inference.posterior import Posterior
 
 # A richer memory has to lower the error on data left out by this factor, and by this share of the force or stress.
 # Both are well above what noise and discretisation give on the elastic tests of benchmarks/calibration.py.
-_BETTER, _NOTICEABLE = 1.5, 0.002
-# A branch has to lower the sum of squares by this much, and by this share: it has two numbers, and fits some noise.
-_BRANCH_COST, _BRANCH_SHARE = 8.0, 0.1
+_BETTER = 1.5
+_NOTICEABLE = 0.002
+# An element has to lower the cost by this much, and by this share: it has about two unknowns, and fits some noise.
+_ELEMENT_COST = 8.0
+_ELEMENT_SHARE = 0.1
+_ITERATIONS = 12  # of a refit, which starts from the richer fit
 
 
-def of_behaviour(parameters: Parameters, behaviour: str) -> Parameters:
-    """With the branches that ``parameters`` has, or else one for each decade of time that the test spans."""
-    decades = np.log10(parameters.reach.longest / parameters.reach.shortest)
-    branches = parameters.branches or int(np.clip(np.ceil(decades), 2, MOST_BRANCHES))
-    return replace(parameters, softens="softening" in behaviour, branches=branches * ("viscous" in behaviour))
+class Selection(NamedTuple):
+    posterior: Posterior
+    mode: Floats
+    errors: dict[str, float]  # of each behaviour on data left out. Empty if there was no choice.
+
+    @property
+    def reason(self) -> str:
+        chosen = self.posterior.parameters.memory(self.mode).behaviour
+        listed = ", ".join(f"{name} {100 * error:.2g} %" for name, error in self.errors.items())
+        return (
+            f'"{chosen}" is the simplest behaviour that data left out of the fit supports. The errors there: {listed}.'
+        )
 
 
-def simplest(posterior: Posterior, x: Floats, candidates: Sequence[str]) -> tuple[Posterior, Floats, dict[str, float]]:
-    """From the best fit x of the richest candidate: the chosen fit with its fewest branches, and each one's error."""
-    posterior, x, errors = _choose(posterior, x, candidates) if len(candidates) > 1 else (posterior, x, {})
-    return *_fewest_branches(posterior, x), errors
+def simplest(posterior: Posterior, mode: Floats, candidates: Sequence[str]) -> Selection:
+    """From the ``posterior`` of the richest of the ``candidates``, which is the last. The noise stays as it is."""
+    errors: dict[str, float] = {}
+    if len(candidates) > 1:
+        posterior, mode, errors = _simplest_behaviour(posterior, mode, candidates)
+    for kind in posterior.parameters.counts:
+        posterior, mode = _fewest_elements(posterior, mode, kind)
+    return Selection(posterior, mode, errors)
 
 
-def _choose(posterior: Posterior, x: Floats, candidates: Sequence[str]) -> tuple[Posterior, Floats, dict[str, float]]:
-    """The chosen fit and the error of each candidate on data left out. x is the best fit of the richest."""
-    fits, errors = {}, {}
-    for behaviour in candidates:
-        parameters = of_behaviour(posterior.parameters, behaviour)
-        own = Posterior(parameters, posterior.evidence, posterior.constraints)
-        best = x if behaviour == candidates[-1] else own.best(parameters.taken_over(posterior.parameters, x), 12, 1)
-        rows, gauge = own.held_out(best) or (np.zeros(1), np.zeros(1))
-        fits[behaviour], errors[behaviour] = (own, best), float(np.linalg.norm(rows * gauge))
+def _simplest_behaviour(richest: Posterior, x: Floats, candidates: Sequence[str]) -> Selection:
+    kinds = behaviours()
+    fits = {candidates[-1]: (richest, x)}
+    for name in candidates[:-1]:
+        posterior = replace(richest, parameters=richest.parameters.with_kinds(kinds[name]))
+        fits[name] = posterior, posterior.mode(posterior.parameters.taken_over(richest.parameters, x), _ITERATIONS)
+
+    errors = {}
+    for name in candidates:
+        held_out = cross_validate(*fits[name])
+        errors[name] = held_out.error if held_out else 0.0  # without a check, nothing speaks for a richer one
     least = min(errors.values())
-    enough = [name for name, error in errors.items() if error <= max(_BETTER * least, least + _NOTICEABLE)]
-    return *fits[min(enough, key=lambda name: (bin(BEHAVIOURS.index(name)).count("1"), errors[name]))], errors
+    good_enough = [name for name, error in errors.items() if error <= max(_BETTER * least, least + _NOTICEABLE)]
+    chosen = min(good_enough, key=lambda name: (len(kinds[name]), errors[name]))
+    return Selection(*fits[chosen], errors)
 
 
-def _fewest_branches(posterior: Posterior, x: Floats) -> tuple[Posterior, Floats]:
-    """Neighbouring branches are joined, the cheapest pair first, for as long as the fit stays as good."""
-    loss = np.square(posterior.residuals(x)).sum()
-    while posterior.parameters.branches > 1:
-        old, places = posterior.parameters, posterior.parameters.places
-        order = np.argsort(x[places["times"]])
-        moduli, times = x[places["moduli"]][order] + 1e-9, x[places["times"]][order]
-        k = int(np.argmin(moduli[1:] * moduli[:-1] / (moduli[1:] + moduli[:-1]) * np.diff(times) ** 2))
-        times[k], moduli[k] = np.average(times[k : k + 2], weights=moduli[k : k + 2]), moduli[k : k + 2].sum()
-        fewer = Posterior(replace(old, branches=old.branches - 1), posterior.evidence, posterior.constraints)
-        y, places = fewer.parameters.taken_over(old, x), fewer.parameters.places
-        y[places["moduli"]], y[places["times"]] = np.delete(moduli, k + 1), np.delete(times, k + 1)
-        y = fewer.best(y, 12, 1)
-        if np.square(fewer.residuals(y)).sum() > loss + max(_BRANCH_COST, _BRANCH_SHARE * loss):
+def _fewest_elements(posterior: Posterior, x: Floats, kind: Kind) -> tuple[Posterior, Floats]:
+    """The mechanism gives up one element after another, for as long as a refit stays about as good as the first."""
+    cost = posterior.cost(x)
+    allowed = cost + max(_ELEMENT_COST, _ELEMENT_SHARE * cost)
+    while fewer := kind.one_fewer(posterior.parameters.elements(kind, x)):
+        old = posterior.parameters
+        new = replace(old, counts={**old.counts, kind: len(fewer)})
+        start = new.taken_over(old, x)
+        start[new.places[kind]] = kind.to_unknowns(fewer, new.scales)
+        simpler = replace(posterior, parameters=new)
+        refit = simpler.mode(start, _ITERATIONS)
+        if simpler.cost(refit) > allowed:
             break
-        posterior, x = fewer, y
+        posterior, x = simpler, refit
     return posterior, x
-
-
-def reason(chosen: str, errors: dict[str, float]) -> str:
-    listed = ", ".join(f"{name} {100 * error:.2g} %" for name, error in errors.items())
-    return f'"{chosen}" is the simplest behaviour that data left out of the fit supports. The errors there: {listed}.'

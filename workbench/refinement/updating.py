@@ -1,0 +1,161 @@
+"""The rounds of finite element model updating: a Gauss-Newton method in a trust region.
+
+    1. simulate the tests with the current model                                    an ``Iterate``
+    2. linearise them in the stress, and find the posterior's mode and the noise    a ``Proposal``
+    3. go towards that mode as far as the trust region allows, and simulate there
+    4. keep the step if the simulations confirm that the cost has fallen, or else try a shorter one
+
+Only the equilibrium of the specimen is linearised. The stress stays the exact function of the parameters, so a round
+can move a relaxation time or a softening far. The length of a step is the relative change of the stress in the test.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from workbench.arrays import Floats
+from workbench.errors import SolverError
+from workbench.materials.database import Database
+from workbench.pann.inference.parameters import Parameters
+from workbench.pann.inference.posterior import Posterior
+from workbench.pann.inference.problem import observed_stresses
+from workbench.parallel import Communicator
+from workbench.refinement.comparison import Comparison, errors
+from workbench.refinement.fields import FieldObservations, Prediction
+from workbench.refinement.trust_region import TrustRegion
+
+log = logging.getLogger("workbench")
+
+_MOST_STEPS = 14  # that are simulated, in all
+_ITERATIONS = 15  # of the optimiser, for each estimate of the noise
+# How often a round finds the mode and the noise in turn. A linear fit is cheap enough to let them settle.
+_LINEAR_PASSES = 4
+_NONLINEAR_PASSES = 2
+# A step is not worth a simulation if it is below this share of what the model misses of the data, up to a limit.
+_SHARE_OF_MISFIT = 0.2
+_LARGEST_MISFIT = 0.1
+# In the length of a step, a change of the way back to the unloaded state counts this much. That way is a few percent
+# of the test's strain.
+_PRELOAD_WEIGHT = 1 / 6
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A model, and the tests simulated with it."""
+
+    parameters: Parameters
+    x: Floats
+    comparisons: Sequence[Comparison]
+    preloads: Floats  # (tests,): the share by which the way back to the unloaded state has been lengthened
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """The posterior with the tests linearised about an iterate, and its mode."""
+
+    about: Iterate
+    fields: Sequence[FieldObservations]  # of each test. They are the posterior's first observations.
+    posterior: Posterior
+    mode: Floats
+
+    @cached_property
+    def predictions(self) -> list[Prediction]:
+        return [test.prediction(self.posterior.parameters, self.mode) for test in self.fields]
+
+    @property
+    def stress_change(self) -> float:
+        return max(prediction.stress_change for prediction in self.predictions)
+
+    @property
+    def length(self) -> float:
+        """Of the step to the mode."""
+        preload = max(abs(prediction.preload) for prediction in self.predictions)
+        return max(self.stress_change, _PRELOAD_WEIGHT * preload)
+
+    def preloads(self, share: float) -> Floats:
+        """The iterate's, after this share of the step."""
+        further = share * np.array([prediction.preload for prediction in self.predictions])
+        return (1 + self.about.preloads) * (1 + further) - 1
+
+    def within(self, tolerance: float) -> bool:
+        """Whether the step is shorter than the ``tolerance``, or small beside what the model misses anyway."""
+        misfit = min(max(errors(self.about.comparisons)), _LARGEST_MISFIT)
+        return self.length < max(tolerance, _SHARE_OF_MISFIT * misfit)
+
+
+class Updating:
+    """One run of rounds. All its methods are collective."""
+
+    def __init__(self, curves: Database | None, comm: Communicator) -> None:
+        """``curves`` are homogeneous tests that are fitted alongside."""
+        self.changes: list[float] = []  # of the stress, as each round proposed it
+        self._curves = curves
+        self._comm = comm
+        self._steps = 0
+
+    def propose(self, iterate: Iterate) -> Proposal:
+        x = iterate.x
+        parameters = iterate.parameters.about(x)
+        fields = [FieldObservations(comparison, parameters, x, self._comm) for comparison in iterate.comparisons]
+        curves = [observed_stresses(self._curves, parameters, x)] if self._curves else []
+        posterior = Posterior(parameters, [*fields, *curves])
+        mode = posterior.fit(x, _ITERATIONS, _LINEAR_PASSES if parameters.all_linear else _NONLINEAR_PASSES)
+        return Proposal(about=iterate, fields=fields, posterior=posterior, mode=mode)
+
+    def round(self, iterate: Iterate) -> Proposal:
+        """``propose``, on record."""
+        proposal = self.propose(iterate)
+        self.changes.append(proposal.stress_change)
+        log.info("  round %d: the stress changes by %.2g %%", len(self.changes), 100 * proposal.stress_change)
+        return proposal
+
+    def converge(self, proposal: Proposal, tolerance: float) -> Proposal:
+        """Take steps until the next one is ``within`` the tolerance, and return that one.
+
+        It also ends if no step as long as the tolerance lowers the cost, or if all steps are spent.
+        """
+        region = TrustRegion()
+        while not proposal.within(tolerance) and region.radius > tolerance and self._steps < _MOST_STEPS:
+            self._steps += 1
+            share = region.share(proposal.length)
+            try:
+                trial = self._simulate(proposal, share)
+            except SolverError:
+                region.accepts(share * proposal.length, actual=-inf, predicted=0.0)
+                continue
+            if region.accepts(share * proposal.length, *_gains(proposal, trial)):
+                proposal = self.round(trial)
+        return proposal
+
+    def _simulate(self, proposal: Proposal, share: float) -> Iterate:
+        """After this share of the proposed step. Raises SolverError."""
+        about = proposal.about
+        parameters = proposal.posterior.parameters
+        start = parameters.taken_over(about.parameters, about.x)
+        x = start + share * (proposal.mode - start)
+        comparisons = []
+        for earlier, prediction in zip(about.comparisons, proposal.predictions, strict=True):
+            replica = earlier.replica
+            if prediction.preload:
+                replica = replica.with_preload(share * prediction.preload)
+            comparisons.append(Comparison.of(replica, parameters.model(x), self._comm, earlier.states))
+        return Iterate(parameters=parameters, x=x, comparisons=comparisons, preloads=proposal.preloads(share))
+
+
+def _gains(proposal: Proposal, trial: Iterate) -> tuple[float, float]:
+    """The actual and the predicted fall of the cost, both with the noise that the proposal estimated."""
+    about, posterior = proposal.about, proposal.posterior
+    if trial.parameters.counts != about.parameters.counts:
+        return inf, 0.0  # a simpler memory was chosen. It may well fit worse, and this is its first simulation.
+
+    def simulated_cost(iterate: Iterate) -> float:
+        pairs = zip(proposal.fields, iterate.comparisons, strict=True)
+        of_tests = sum(test.simulated_cost(comparison, posterior.parameters, iterate.x) for test, comparison in pairs)
+        without_tests = Posterior(posterior.parameters, posterior.observations[len(proposal.fields) :])
+        return of_tests + without_tests.cost(iterate.x)
+
+    return simulated_cost(about) - simulated_cost(trial), posterior.cost(about.x) - posterior.cost(trial.x)
