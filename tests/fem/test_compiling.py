@@ -18,7 +18,7 @@ def test_forms_are_compiled_once_and_again_after_a_kill(tmp_path):
         return {file: file.stat().st_mtime_ns for file in tmp_path.rglob("*.so")}
 
     first = run(1.0, 1)
-    assert len(first) == 3
+    assert len(first) == 5
     assert run(7.0, 2) == first
     # This is what a run leaves that is killed while it compiles.
     next(tmp_path.rglob("*.c.cached")).unlink()

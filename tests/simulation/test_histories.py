@@ -55,7 +55,7 @@ def test_a_failed_step_leaves_no_trace(monkeypatch):
     def fails_at_times(self):
         solved.append(original(self))
         if len(solved) % 5 == 0:
-            self.x = 2 * self.x
+            self.body.x = 2 * self.body.x
             self.balance()
             raise Diverged("it was made to")
         return solved[-1]

@@ -68,7 +68,6 @@ def test_a_run_stops_at_the_bursting_pressure_and_keeps_its_steps():
     [
         ({"order": 1}, "linear tetrahedra lock"),
         ({"formulation": "displacement"}, "pressure"),
-        ({"solver": "iterative"}, "saddle"),
     ],
 )
 def test_choices_that_cannot_work_for_rubber_are_refused(keys, cause):

@@ -36,6 +36,10 @@ class Grid:
         """The sum over all ranks."""
         return self.comm.allreduce(local, op=MPI.SUM)
 
+    def largest(self, values: Floats) -> float:
+        """The largest of the values of all ranks, and at least 0."""
+        return self.comm.allreduce(float(values.max(initial=0.0)), op=MPI.MAX)
+
     def unknown(self, extra: list[Any]) -> tuple[Any, Integers]:
         """The function of the displacement and ``extra`` elements, and its index (nodes, dimension) at each node."""
         space = dolfinx.fem.functionspace(
@@ -60,6 +64,11 @@ class Grid:
 
     def gather_cells(self, values: Floats) -> Floats:
         return self._gather(self.cell_numbers, values)
+
+    def scatter_cells(self, values: Floats) -> Floats:
+        """This rank's share of values (cells, ...) of the whole mesh, which are read on rank 0 only."""
+        shares = self.comm.gather(self.cell_numbers)
+        return self.comm.scatter(None if shares is None else [values[share] for share in shares])
 
     def _gather(self, numbers: Integers, values: Floats) -> Floats:
         pieces = self.comm.gather((numbers, values)) or []

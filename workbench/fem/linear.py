@@ -1,6 +1,6 @@
 """The linear solver inside Newton's method: MUMPS, or a Krylov method with algebraic multigrid."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -53,38 +53,47 @@ def multigrid(symmetric: bool) -> Options:
     return {**krylov(definite=symmetric), **AGGREGATION}
 
 
+# A hierarchy is stale once it needs this factor and this many more iterations than when it was new, for each tenfold
+# fall of the residual. A solve is given up at a multiple of that. Tuned on the twisted prism.
+_STALE_FACTOR = 1.5
+_STALE_MARGIN = 2.0
+_GIVE_UP = 3.0
+
+
 class LinearSolver:
     """A KSP that keeps its multigrid hierarchy for as long as that serves the changing tangent."""
 
     def __init__(self, ksp: Any) -> None:
         self.ksp = ksp
-        relative, _, _, self._most = ksp.getTolerances()
-        self._tolerance = relative if PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_rtol") else None
-        self._limit = 0.0  # iterations for each tenfold fall of the residual, beyond which a hierarchy is stale
+        self.rebuild: Callable[[], None] = lambda: None  # called before the preconditioner is set up anew
+        relative, _, _, self._most_iterations = ksp.getTolerances()
+        self._users_tolerance = relative if PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_rtol") else None
+        self._stale_effort = 0.0
         self._reuse = False
 
     def solve(self, right: Any, solution: Any, tolerance: float) -> str:
         """Returns PETSc's name of the failure, if there is one."""
-        tolerance = self._tolerance or tolerance
-        reused, decades = self._reuse, -np.log10(tolerance)
-        # A hierarchy that has gone stale is given up early.
-        most = min(self._most, int(3 * self._limit * decades)) if reused else self._most
+        tolerance = self._users_tolerance or tolerance
+        decades = -np.log10(tolerance)
+        reused = self._reuse
+        most = self._most_iterations
+        if reused:
+            most = min(most, int(_GIVE_UP * self._stale_effort * decades))
         self.ksp.setTolerances(rtol=tolerance, max_it=most)
         self.ksp.getPC().setReusePreconditioner(reused)
+        if not reused:
+            self.rebuild()
         self.ksp.solve(right, solution)
-        if (reason := self.ksp.getConvergedReason()) < 0:
+
+        reason = self.ksp.getConvergedReason()
+        if reason < 0:
             self._reuse = False
             return self.solve(right, solution, tolerance) if reused else _FAILURES.get(reason, str(reason))
         effort = self.ksp.getIterationNumber() / decades
         if not reused:
-            self._limit = 1.5 * effort + 2
-        self._reuse = self.ksp.getPC().getType() in ("gamg", "mg", "fieldsplit") and effort <= self._limit
+            self._stale_effort = _STALE_FACTOR * effort + _STALE_MARGIN
+        self._reuse = self.ksp.getPC().getType() in ("gamg", "mg", "fieldsplit") and effort <= self._stale_effort
         return ""
-
-    @property
-    def factors(self) -> bool:
-        """Whether it factors the matrix, so that further solves with the same one cost little."""
-        return self.ksp.getType() == "preonly"
 
     def unused(self, chosen: Options) -> list[str]:
         """The options that nothing has read."""
@@ -98,6 +107,15 @@ class LinearSolver:
 
 
 @contextmanager
+def destroying(item: Any) -> Iterator[Any]:
+    """Frees a PETSc object on all ranks together, which Python's collector would do late or never."""
+    try:
+        yield item
+    finally:
+        item.destroy()
+
+
+@contextmanager
 def _in_database(prefix: str, defaults: Options, chosen: Options) -> Iterator[None]:
     """The user's ``chosen`` options come before those in PETSC_OPTIONS, and those before the defaults."""
     database: Any = PETSc.Options(prefix)
@@ -105,7 +123,8 @@ def _in_database(prefix: str, defaults: Options, chosen: Options) -> Iterator[No
     options = {name: value for name, value in defaults.items() if name not in before} | dict(chosen)
     try:
         for name, value in options.items():
-            database[name] = value
+            # A bare flag is true to every option, and the only true that a monitor takes.
+            database[name] = None if value is True else value
         yield
     finally:
         for name in options:

@@ -1,99 +1,143 @@
-"""The scatter of the reactions over a model's samples, from the tangent of the one solution.
+"""The scatter of the reactions over a model's samples, from the tangent K of the one solution.
 
-A sample's stress differs from the model's by ds along the solution's path. To first order the unknowns then differ by
+Along the solution's path, a sample's internal forces differ from the model's by df. To first order the unknowns then
+differ by dx, with
 
-    K dx = -int ds . de[v] dV - (dR / dhistory) dhistory
+    K dx = -df - (dR / dhistory) dhistory
 
-The derivatives are differences: a twin of the part carries a small share of ds, with a history of its own.
+The derivatives are finite differences: a twin of the part carries a small share of df, with a history of its own.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from workbench.arrays import Floats
 from workbench.fem.newton import Diverged
-from workbench.pann.model import Model
+from workbench.materials.material import Material
+from workbench.pann.model import Model, half_width
 from workbench.simulation.body import States
 from workbench.simulation.contact import Touch
 from workbench.simulation.equilibrium import Balance, Equilibrium, History
-from workbench.simulation.regions import Region
 
-_SHARE = 1e-5  # small enough to be linear, and large against Newton's tolerance
+_SHARE = 1e-5  # of df: small enough to be linear, and large against round-off
+# Of the linear solver. It is tighter where an error is carried on through a history.
+_TOLERANCE = 1e-3
+_TOLERANCE_WITH_HISTORY = 1e-4
+_PRESCRIBED = 1e-7  # a resultant that scatters by less than this share of itself is given by the scenario
 
 
 @dataclass
 class _Twin:
-    regions: list[Region]  # of the sample's materials
+    materials: list[Material]  # of each region: a sample, or the region's own if it has none
     states: States  # theirs, along the solution's path
-    shift: Floats  # of its unknowns from the part's
     drift: History  # of its history from the part's
 
 
-def _combined(a: History, b: History, sign: float) -> History:
-    states = [x + sign * y for x, y in zip(a.states, b.states, strict=True)]
-    return History(
-        states, [Touch(*(np.array(x) + sign * np.array(y))) for x, y in zip(a.touches, b.touches, strict=True)]
-    )
-
-
-def _samples(region: Region) -> tuple[Model, ...]:
-    return region.material.samples if isinstance(region.material, Model) else ()
-
-
 class Bands:
-    """It has no twins when no material has samples."""
+    """Follows a part along its path. It does nothing when no material has samples. All methods are collective."""
 
     def __init__(self, problem: Equilibrium) -> None:
-        self.problem, body = problem, problem.body
+        self.problem = problem
+        self.body = problem.body
+        self._materials = [solid.material for solid in self.body.solids]
         # The part's own states are more exact than those of single steps, so the samples are set against these.
-        self._states = body.points.fresh()
-        self.twins = []
-        for k in range(max(len(_samples(region)) for region in body.regions)):
-            regions = [replace(it, material=s[k % len(s)]) if (s := _samples(it)) else it for it in body.regions]
-            drift = _combined(problem.before, problem.before, -1)
-            self.twins.append(_Twin(regions, body.points.fresh(regions), 0 * problem.x, drift))
+        self._states = self.body.fresh_states()
+        count = max(len(_samples(material)) for material in self._materials)
+        self._twins = [
+            _Twin(
+                materials=[_sample(material, number) for material in self._materials],
+                states=self.body.fresh_states(),
+                drift=_sum(problem.before, problem.before, -1.0),
+            )
+            for number in range(count)
+        ]
+        self._shifts = np.zeros((count, self.body.owned))  # of the twins' unknowns from the part's
 
     def advance(self) -> Floats:
-        """Follow the step that was just solved. Returns how far each sample's resultants lie off, (samples, ...).
+        """Follow the step that was just solved. Returns the half width of each resultant, or NaN if it has none.
 
-        If the linear solver fails, they are NaN, and the part goes on without bands.
+        If the linear solver fails, the part goes on without bands.
         """
-        x = self.problem.x
+        resultants = self.problem.resultants(self.problem.now)
+        if not self._twins:
+            return np.full_like(resultants, np.nan)
+        x = self.body.x
         try:
-            return self._deviations()
+            deviations = (self._resultants_of_twins() - resultants) / _SHARE
         except Diverged:
-            self.twins = []
-            return np.full(1, np.nan)
+            self._twins = []
+            return np.full_like(resultants, np.nan)
         finally:
-            self.problem.x = x
+            self.body.x = x
+            self.problem.begin_step()
+        is_prescribed = np.abs(deviations).max(axis=0) <= _PRESCRIBED * np.abs(resultants)
+        return np.where(is_prescribed, 0.0, half_width(resultants, deviations))
 
-    def _deviations(self) -> Floats:
-        problem, points = self.problem, self.problem.body.points
-        now, x, resultants = problem.now, problem.x, problem.resultants(problem.now)
-        stress, elastic = now.stress, not any(it.material.memory.size for it in problem.body.regions)
-        if not elastic:
-            stress, self._states = points.respond(now.strain, self._states, problem.dt)
-
-        def shifted(shift: Floats, before: History, extra: Floats) -> Balance:
-            problem.x = x + shift
-            if not elastic:
-                return problem.evaluate(before, extra)
-            strain = points.strain()
-            return problem.forces_of(strain, stress + problem.body.stress_change(strain - now.strain), before, extra)
-
+    def _resultants_of_twins(self) -> Floats:
+        """(twins, surfaces and obstacles, 3, 3)."""
+        problem = self.problem
+        x = self.body.x
+        after = History(self.body.end_states(), problem.now.touches)
         problem.linearise()
-        deviations = []
-        for twin in self.twins:
-            theirs, twin.states = points.respond(now.strain, twin.states, problem.dt, twin.regions)
-            # Beyond the stretch at which a sample locks, its stress is taken as twice the model's.
-            extra = _SHARE * np.where(np.isfinite(theirs), theirs - stress, stress)
-            before = _combined(problem.before, twin.drift, 1)
-            if problem.remembers:
-                twin.shift += problem.response(now.residual - shifted(twin.shift, before, extra).residual, 1e-4)
-            else:
-                twin.shift = problem.response(-problem.body.forces(extra), 1e-3)
-            balance = shifted(twin.shift, before, extra)
-            twin.drift = _combined(balance.history, now.history, -1)
-            deviations.append((problem.resultants(balance) - resultants) / _SHARE)
-        return np.array(deviations)
+        extra_forces = self._force_differences()
+        extra_forces *= _SHARE
+        if not problem.depends_on_path:
+            self._shifts = problem.tangent.solve_several(extra_forces, _TOLERANCE)
+            self._shifts *= -1.0
+
+        found = []
+        for twin, shift, extra in zip(self._twins, self._shifts, extra_forces, strict=True):
+            before = _sum(problem.before, twin.drift, 1.0)
+            self.body.begin_step(before.states, problem.dt)
+            if problem.depends_on_path:
+                unbalanced = self._balance(x + shift, before, extra).residual - problem.now.residual
+                shift -= problem.tangent.solve(unbalanced, _TOLERANCE_WITH_HISTORY)
+            balance = self._balance(x + shift, before, extra)
+            twin.drift = _sum(History(self.body.end_states(), balance.touches), after, -1.0)
+            found.append(problem.resultants(balance))
+        return np.array(found)
+
+    def _balance(self, x: Floats, before: History, extra_forces: Floats) -> Balance:
+        self.body.x = x
+        balance = self.problem.evaluate(before.touches)
+        return balance._replace(residual=balance.residual + extra_forces)
+
+    def _force_differences(self) -> Floats:
+        """df of each twin at the solution, (twins, own unknowns). Their states advance."""
+        own, self._states = self._respond(self._materials, self._states)
+        differences = np.empty_like(self._shifts)
+        for number, twin in enumerate(self._twins):
+            theirs, twin.states = self._respond(twin.materials, twin.states)
+            # Beyond the stretch at which a sample locks, its forces are taken as twice the model's.
+            differences[number] = np.where(np.isfinite(theirs), theirs - own, own)
+        self._assign(self._materials)
+        return differences
+
+    def _respond(self, materials: Sequence[Material], states: States) -> tuple[Floats, States]:
+        """The internal forces and the new states of a body of these materials, in the step that ends at x."""
+        self._assign(materials)
+        self.body.begin_step(states, self.problem.dt)
+        return self.body.forces(), self.body.end_states()
+
+    def _assign(self, materials: Sequence[Material]) -> None:
+        for solid, material in zip(self.body.solids, materials, strict=True):
+            solid.embedded.assign(material)
+
+
+def _samples(material: Material) -> tuple[Model, ...]:
+    return material.samples if isinstance(material, Model) else ()
+
+
+def _sample(material: Material, number: int) -> Material:
+    """Its samples in turn, or itself if it has none."""
+    samples = _samples(material)
+    return samples[number % len(samples)] if samples else material
+
+
+def _sum(a: History, b: History, factor: float) -> History:
+    """a + factor b."""
+    states = [x + factor * y for x, y in zip(a.states, b.states, strict=True)]
+    touches = [Touch(*(np.array(x) + factor * np.array(y))) for x, y in zip(a.touches, b.touches, strict=True)]
+    return History(states, touches)

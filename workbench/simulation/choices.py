@@ -1,5 +1,6 @@
 """What `auto` means for the formulation and for the linear solver."""
 
+from workbench.cautions import Caution, Kind
 from workbench.errors import InputError
 from workbench.fem.cells import Cell
 from workbench.materials.material import Material
@@ -7,10 +8,10 @@ from workbench.materials.moduli import moduli
 from workbench.simulation.settings import SimulationSettings
 
 NEARLY_INCOMPRESSIBLE = 0.475  # Poisson's ratio
-LARGE = 20_000  # unknowns from which multigrid beats a factorisation
+LARGE = 20_000  # unknowns from which multigrid beats a factorisation. Tuned on the twisted prism.
 
 
-def is_mixed(settings: SimulationSettings, material: Material, cell: Cell) -> tuple[bool, list[str]]:
+def is_mixed(settings: SimulationSettings, material: Material, cell: Cell) -> tuple[bool, list[Caution]]:
     """Whether the pressure is an unknown, and any warning about the choice."""
     shear, bulk = moduli(material)
     poisson = 0.5 - 1.5 * shear / (3 * bulk + shear)
@@ -19,8 +20,10 @@ def is_mixed(settings: SimulationSettings, material: Material, cell: Cell) -> tu
         if material.incompressible:
             cause = "the material is incompressible, so displacements alone do not give its pressure"
             raise InputError("simulation.formulation", cause, 'Set it to "mixed" or "auto"')
-        warning = f'At a Poisson\'s ratio of {poisson:.4f} the part may come out too stiff: use formulation = "mixed".'
-        return False, [warning] * locks
+        if not locks:
+            return False, []
+        cause = f"At a Poisson's ratio of {poisson:.4f} the part may come out too stiff:"
+        return False, [Caution(Kind.UNSUITABLE_SETTING, cause, 'use formulation = "mixed".')]
     mixed = locks or settings.formulation == "mixed"
     if mixed and cell == Cell("tetrahedron", 1):
         cause = "the material needs the mixed form, in which linear tetrahedra lock"
@@ -28,11 +31,9 @@ def is_mixed(settings: SimulationSettings, material: Material, cell: Cell) -> tu
     return mixed, []
 
 
-def is_iterative(settings: SimulationSettings, mixed: bool, unknowns: int) -> bool:
+def is_iterative(settings: SimulationSettings, unknowns: int) -> bool:
+    if settings.solver == "iterative":
+        return True
     if "pc_type" in settings.petsc:
-        return settings.petsc["pc_type"] not in ("lu", "cholesky") or settings.solver == "iterative"
-    if mixed and settings.solver == "iterative":
-        cause = "multigrid does not suit the saddle point of the mixed form"
-        raise InputError("simulation.solver", cause, 'Set it to "direct", or choose a pc_type in simulation.petsc')
-    suited = not mixed and not settings.obstacles and not settings.volumes
-    return settings.solver == "iterative" or (settings.solver == "auto" and suited and unknowns >= LARGE)
+        return settings.petsc["pc_type"] not in ("lu", "cholesky")
+    return settings.solver == "auto" and unknowns >= LARGE and not settings.volumes

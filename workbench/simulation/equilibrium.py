@@ -3,12 +3,7 @@
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from mpi4py import MPI  # noqa: F401  # loaded first, so that dolfinx and PETSc find its library
-
-# isort: split
-import dolfinx.fem.petsc
 import numpy as np
-from petsc4py import PETSc
 
 from workbench.arrays import Floats
 from workbench.fem.linear import LinearSolver
@@ -16,13 +11,22 @@ from workbench.fem.newton import MOST_ITERATIONS, Diverged, newton
 from workbench.simulation.body import Body, States, assembled
 from workbench.simulation.contact import Contact, Touch
 from workbench.simulation.loading import Loading
+from workbench.simulation.tangent import Tangent
 
-# Each change of the points that touch or slip takes an iteration. Tuned on the O-ring, with and without friction.
+NO_DEFORMATION = "an element turns inside out or passes the limit of the material"
+
+# Each change of the points that touch or slip takes an iteration, so contact gets this many times as many.
+# Tuned on the O-ring, with and without friction.
 _CONTACT_PATIENCE = 3
-# While an iteration leaves less than this share of the residual, the factors of its tangent serve the next one too.
+_MOST_PENALTIES = 6  # that are tried in one step, each stiffer than the last
+# While an iteration leaves less than this share of the residual, its tangent serves the next one too.
 # Tuned on the twisted prism, the mount and the O-ring.
 _STILL_GOOD = 0.05
-_CHEAP = 3  # further iterations that are allowed for it
+_EXTRA_ITERATIONS = 3  # that are allowed for those with an old tangent
+# Steps, in spacings of the nodes: one that shows that nothing holds the part, and one that is lost in round-off.
+_RUNAWAY_STEP = 1e3
+_NEGLIGIBLE_STEP = 1e-11
+_ROUGH_TOLERANCE = 1e-3  # of a solve that is only made for its factors
 
 
 class History(NamedTuple):
@@ -33,167 +37,159 @@ class History(NamedTuple):
 
 
 class Balance(NamedTuple):
-    """The forces for one value of the unknowns. Vectors hold this rank's own entries."""
+    """The forces for one value of the unknowns. Vectors hold this rank's own entries, in N."""
 
-    strain: Floats
-    stress: Floats
-    history: History  # at the end of the step
-    applied: list[Floats]  # the nodal forces of each surface's load, and then of each obstacle
+    touches: list[Touch]  # of each obstacle
+    loads: list[Floats]  # the nodal forces of each surface's load
+    contact_forces: list[Floats]  # those of each obstacle
     residual: Floats  # internal less applied. On the held unknowns, the forces of the supports.
 
 
 class Equilibrium:
-    """Solves R = 0 on the free unknowns for a step of ``dt`` from ``before``. Every unknown is scaled to mm."""
+    """Solves R(x) = 0 on the body's free unknowns, for a step of ``dt`` from ``before``. All methods are collective."""
 
-    def __init__(self, body: Body, loading: Loading, contacts: list[Contact], linear: LinearSolver) -> None:
-        self.body, self.loading, self.contacts, self.linear = body, loading, contacts, linear
-        self.held = np.r_[loading.held, body.idle()]
-        self.matrix: Any = dolfinx.fem.petsc.create_matrix(body.tangent)
-        symmetry = ("SYMMETRIC", "SYMMETRY_ETERNAL") if is_symmetric(loading, contacts) else ()
-        for option in ("KEEP_NONZERO_PATTERN", "NO_OFF_PROC_ZERO_ROWS", *symmetry):
-            self.matrix.setOption(getattr(PETSc.Mat.Option, option), True)
-        linear.ksp.setOperators(self.matrix)
-        self._step: Any = self.matrix.createVecRight()
-        self._right: Any = self.matrix.createVecLeft()
-        self._rows = (self.held + self.matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
-        self._own = body.unknown.x.array[: body.owned]
-        self.before, self.dt = History(body.points.fresh(), [contact.fresh for contact in contacts]), 0.0
-        # Whether the solution depends on the path to it.
-        self.remembers = any(it.material.memory.size for it in body.regions) or any(
-            it.settings.friction for it in contacts
-        )
+    def __init__(self, body: Body, loading: Loading, contacts: list[Contact], solver: LinearSolver) -> None:
+        self.body = body
+        self.loading = loading
+        self.contacts = contacts
+        self.held = np.r_[loading.held, body.idle_dofs()]
+        self.tangent = Tangent(body, self.held, is_symmetric(loading, contacts), solver)
+        self.before = History(body.fresh_states(), [contact.fresh for contact in contacts])
+        self.dt = 0.0
         self._imbalances: list[float] = []  # since the last step that was cut short
-        self._tangents = 0
+        self._tangent_count = 0
         self.apply(0.0)
-        self.now = self.evaluate(self.before)
+        self.begin_step()
+        self.now = self.evaluate(self.before.touches)
 
     def close(self) -> None:
-        for item in (self.matrix, self._step, self._right):
-            item.destroy()
+        self.tangent.close()
 
     @property
-    def x(self) -> Floats:
-        """A copy of this rank's own unknowns. Setting them is collective."""
-        return self._own.copy()
-
-    @x.setter
-    def x(self, values: Floats) -> None:
-        self._own[:] = values
-        self.body.unknown.x.scatter_forward()
+    def depends_on_path(self) -> bool:
+        return self.body.remembers or any(contact.settings.friction for contact in self.contacts)
 
     def apply(self, load: float) -> None:
-        values = self.loading.apply(load)
-        self._values = np.pad(values, (0, len(self.held) - len(values)))
+        """Set the supports, the loads and the obstacles to this load factor."""
+        prescribed = self.loading.apply(load)
+        self._held_values = np.pad(prescribed, (0, len(self.held) - len(prescribed)))
         for contact in self.contacts:
             contact.apply(load)
 
+    def begin_step(self) -> None:
+        self.body.begin_step(self.before.states, self.dt)
+
     def solve(self) -> int:
         """Bring x to the equilibrium, which is then ``now``. Returns the effort, in a usual step's iterations."""
+        self.begin_step()
         patience = _CONTACT_PATIENCE if self.contacts else 1
         # A good step can raise the residual for long, through a penalty or the turning of a stiff material.
         descent = not self.contacts and len(self.body.regions) == 1
         effort = 0
-        for _ in range(6):
-            self._imbalances, self._tangents = [], 0
-            newton(self, iterations=patience * MOST_ITERATIONS + _CHEAP, descent=descent)
-            effort = max(effort, (self._tangents + 1) // patience)
-            if self._unbalanced:
+        for _ in range(_MOST_PENALTIES):
+            self._imbalances = []
+            self._tangent_count = 0
+            newton(self, iterations=patience * MOST_ITERATIONS + _EXTRA_ITERATIONS, descent=descent)
+            effort = max(effort, (self._tangent_count + 1) // patience)
+            if self._has_moved:
                 self.balance()
-            pairs = zip(self.contacts, self.now.history.touches, strict=True)
-            if not sum(contact.stiffen(touch) for contact, touch in pairs):
+            stiffened = [contact.stiffen(touch) for contact, touch in zip(self.contacts, self.now.touches, strict=True)]
+            if not any(stiffened):
                 return effort
         raise Diverged("the part is crushed against an obstacle")
 
-    def evaluate(self, before: History, extra: Any = 0.0, tangent: bool = False) -> Balance:
-        """At x, with an ``extra`` stress beside the materials'. Collective."""
-        strain = self.body.points.strain()
-        stress, states = self.body.points.respond(strain, before.states, self.dt, tangent=tangent)
-        return self.forces_of(strain, stress, before._replace(states=states), extra)
-
-    def forces_of(self, strain: Floats, stress: Floats, before: History, extra: Any = 0.0) -> Balance:
-        """At x, where the materials have this stress and keep the states of ``before``. Collective."""
-        touches = [contact.touch(old) for contact, old in zip(self.contacts, before.touches, strict=True)]
-        applied = [assembled(form) for form in self.loading.forces]
-        applied += [contact.forces(touch) for contact, touch in zip(self.contacts, touches, strict=True)]
-        residual = self.body.forces(stress + extra) - sum(applied)
-        return Balance(strain, stress, History(before.states, touches), applied, residual)
+    def evaluate(self, touches_before: list[Touch]) -> Balance:
+        """The forces at x, in the step that the body has begun."""
+        touches = [contact.touch(old) for contact, old in zip(self.contacts, touches_before, strict=True)]
+        loads = [assembled(form) for form in self.loading.forces]
+        contact_forces = [contact.forces(touch) for contact, touch in zip(self.contacts, touches, strict=True)]
+        residual = self.body.forces() - sum(loads) - sum(contact_forces)
+        return Balance(touches=touches, loads=loads, contact_forces=contact_forces, residual=residual)
 
     def resultants(self, balance: Balance) -> Floats:
-        """The displacement, force and moment of each surface and then each obstacle, (any, 3, 3). Collective."""
-        surfaces = zip(self.loading.surfaces.values(), balance.applied, strict=False)
-        obstacles = zip(self.contacts, balance.history.touches, strict=True)
-        found = [surface.resultants(balance.residual, applied) for surface, applied in surfaces]
-        return np.array(found + [contact.resultants(touch) for contact, touch in obstacles])
+        """The displacement, force and moment of each surface and then each obstacle, (any, 3, 3)."""
+        surfaces = zip(self.loading.surfaces.values(), balance.loads, strict=True)
+        obstacles = zip(self.contacts, balance.touches, strict=True)
+        of_surfaces = [surface.resultants(balance.residual, load) for surface, load in surfaces]
+        of_obstacles = [contact.resultants(touch) for contact, touch in obstacles]
+        return np.array(of_surfaces + of_obstacles)
 
-    def balance(self) -> tuple[float, float]:
-        self.now, self._unbalanced = self.evaluate(self.before, tangent=True), False
-        residual = self.now.residual
-        free = np.delete(residual, self.held)
-        with np.errstate(over="ignore", invalid="ignore"):
-            outer = sum(x @ x for x in (residual[self.held], *self.now.applied))
-            imbalance, scale = np.sqrt(self.body.grid.total(np.array([free @ free, outer])))
-        if not np.isfinite(imbalance + scale):
-            raise Diverged("an element turns inside out or passes the limit of the material")
-        self._imbalances.append(imbalance)
-        return imbalance, scale
+    def linearise(self, held_change: Floats | None = None, stuck: bool = False) -> Floats:
+        """Assemble K at the x last balanced. Returns the forces of a change of the held unknowns.
 
-    def linearise(self, gap: Floats | float = 0.0, stuck: bool = False) -> None:
-        """Assemble K at the x last balanced. The right side takes -R and the forces of a ``gap`` in held values."""
-        self.matrix.zeroEntries()
-        for tangent in (self.body.tangent, *self.loading.tangents):
-            dolfinx.fem.petsc.assemble_matrix(self.matrix, tangent)
-        for contact, touch, old in zip(self.contacts, self.now.history.touches, self.before.touches, strict=True):
-            contact.add_tangent(self.matrix, touch, old, stuck)
-        self.matrix.assemble()
-        self.matrix.getDiagonal(self._step)
-        diagonal = self._step.norm(PETSc.NormType.N1) / self._step.getSize()
-        self._right.array[:] = -self.now.residual
-        self._step.array[:] = 0.0
-        self._step.array[self.held] = gap
-        self.matrix.zeroRowsColumns(self._rows, diagonal, self._step, self._right)
+        With ``stuck``, no point that touches an obstacle can slide.
+        """
 
-    def response(self, forces: Floats, tolerance: float) -> Floats:
-        """K^-1 forces, with the held unknowns at rest."""
-        self._right.array[:] = forces
-        # Left in, the held rows would make the Krylov tolerance too lax for the others.
-        self._right.array[self.held] = 0.0
-        if failure := self.linear.solve(self._right, self._step, tolerance):
-            raise Diverged(f"the linear solver fails ({failure})")
-        self._step.array[self.held] = 0.0
-        return self._step.array_r.copy()
+        def add_contact(matrix: Any) -> None:
+            for contact, touch, old in zip(self.contacts, self.now.touches, self.before.touches, strict=True):
+                contact.add_tangent(matrix, touch, old, stuck)
+
+        forms = [solid.tangent for solid in self.body.solids] + self.loading.tangents
+        change = np.zeros(len(self.held)) if held_change is None else held_change
+        return self.tangent.assemble(forms, add_contact, change)
 
     def is_unstable(self) -> bool:
         """Whether K at the solution has more negative eigenvalues than pressures. False if the solver cannot tell."""
-        if self.linear.negative_pivots() <= (pressures := self.body.pressures()):
+        solver = self.tangent.solver
+        pressures = self.body.pressure_count()
+        if solver.negative_pivots() <= pressures:
             return False
         # Those factors were of an earlier iterate. And without friction, a round part may roll off a node of its mesh.
         self.linearise(stuck=True)
         with suppress(Diverged):
-            self.response(self.now.residual, 1e-3)
-        return self.linear.negative_pivots() > pressures
+            self.tangent.solve(self.now.residual, _ROUGH_TOLERANCE)
+        return solver.negative_pivots() > pressures
+
+    # What fem.newton asks for.
+
+    def balance(self) -> tuple[float, float]:
+        if self.body.is_inverted():
+            raise Diverged(NO_DEFORMATION)
+        self.now = self.evaluate(self.before.touches)
+        self._has_moved = False
+        free = np.delete(self.now.residual, self.held)
+        outer = [self.now.residual[self.held], *self.now.loads, *self.now.contact_forces]
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = np.array([free @ free, sum(forces @ forces for forces in outer)])
+            imbalance, scale = np.sqrt(self.body.grid.total(squares))
+        if not np.isfinite(imbalance + scale):
+            raise Diverged(NO_DEFORMATION)
+        self._imbalances.append(imbalance)
+        return imbalance, scale
 
     def find_step(self, tolerance: float) -> bool:
-        self._from, gap = self.x, self._values - self._own[self.held]
-        last = self._imbalances[-2:]
-        if len(last) == 2 and last[1] < _STILL_GOOD * last[0] and self.linear.factors:
-            self._change = self.response(-self.now.residual, tolerance)
-        else:
-            self.linearise(gap)
-            self._change, self._tangents = self.response(self._right.array_r.copy(), tolerance), self._tangents + 1
-        spacing = self.body.grid.spacing
-        if self.contacts and self._step.norm(PETSc.NormType.INFINITY) > 1e3 * spacing:
-            # A load drives a part that nothing holds yet. It goes as far as the first obstacle.
-            self.x = self._change
-            step, touches = self.body.displacements, self.now.history.touches
-            self._change *= min(it.reach(touch, step) for it, touch in zip(self.contacts, touches, strict=True))
-        self._step.array[self.held] = self._change[self.held] = gap
+        self._start = self.body.x
+        held_change = self._held_values - self._start[self.held]
+        forces = -self.now.residual
+        if not self._last_tangent_serves():
+            forces += self.linearise(held_change)
+            self._tangent_count += 1
+        self._step = self.tangent.solve(forces, tolerance)
+
+        grid = self.body.grid
+        if self.contacts and grid.largest(np.abs(self._step)) > _RUNAWAY_STEP * grid.spacing:
+            self._step *= self._share_to_first_obstacle()
+        self._step[self.held] = held_change
         # A state without any force has no scale, and is known by a step of the size of round-off.
-        return self._step.norm(PETSc.NormType.INFINITY) < 1e-11 * spacing
+        return grid.largest(np.abs(self._step)) < _NEGLIGIBLE_STEP * grid.spacing
 
     def move(self, share: float) -> None:
-        self.x, self._unbalanced = self._from + share * self._change, True
+        self.body.x = self._start + share * self._step
+        self._has_moved = True
         if share < 1:
             self._imbalances = []
+
+    def _last_tangent_serves(self) -> bool:
+        if len(self._imbalances) < 2:
+            return False
+        return self._imbalances[-1] < _STILL_GOOD * self._imbalances[-2]
+
+    def _share_to_first_obstacle(self) -> float:
+        """Of the step, where a load drives a part that nothing holds yet."""
+        self.body.x = self._step  # to have it at the nodes of other ranks too
+        motion = self.body.displacements
+        self.body.x = self._start
+        return min(contact.reach(touch, motion) for contact, touch in zip(self.contacts, self.now.touches, strict=True))
 
 
 def is_symmetric(loading: Loading, contacts: list[Contact]) -> bool:

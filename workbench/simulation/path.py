@@ -8,9 +8,9 @@ from workbench.arrays import Floats, Mask
 from workbench.fem.newton import Diverged
 from workbench.fem.stepping import Attempt
 from workbench.materials.kinematics import determinant
-from workbench.pann.model import Model, half_width
+from workbench.pann.model import Model
 from workbench.simulation.bands import Bands
-from workbench.simulation.equilibrium import Equilibrium
+from workbench.simulation.equilibrium import NO_DEFORMATION, Equilibrium, History
 from workbench.simulation.loading import corners, load_factors, time_at
 from workbench.simulation.memory import Halves, dissipated, extrapolated, in_halves
 from workbench.simulation.settings import SimulationSettings
@@ -18,117 +18,145 @@ from workbench.simulation.settings import SimulationSettings
 # How far the stress after one step and after two half steps may differ, against the largest stress so far. Tuned on
 # a cube of Maxwell and of Bergström-Boyce rubber in cycles, relaxation and creep, which then stays within 0.3 %.
 TOLERANCE = 1e-3
-_FOREVER = 1e30  # s
+_FOREVER = 1e30  # s: the length of a step in a scenario without a duration
 
 
 class Step(NamedTuple):
     """Fields are whole on rank 0, and empty on the others."""
 
     load: float
-    displacements: Floats
-    deformation: Floats
-    first_piola: Floats
-    outside: Mask
-    dissipation: Floats  # (cells,), MPa
-    contact_pressure: Floats
-    dissipated: float  # N mm
-    resultants: Floats
-    bands: Floats
+    displacements: Floats  # (nodes, 3), mm
+    deformation: Floats  # (cells, 3, 3)
+    first_piola: Floats  # (cells, 3, 3), MPa
+    outside: Mask  # (cells,): beyond the data of a learned model
+    lost_energy: Floats  # (cells,), N mm
+    dissipated: float  # its sum, on every rank
+    contact_pressure: Floats  # (nodes,), MPa
+    resultants: Floats  # (surfaces and obstacles, 3, 3): the displacement, the force and the moment
+    bands: Floats  # their half widths
 
 
 class PartPath:
-    """The ``Path`` of ``fem.stepping``. Nothing that it remembers changes before ``accept``."""
+    """The ``Path`` of ``fem.stepping``. Nothing that it remembers changes before ``accept``. All is collective."""
 
     def __init__(self, problem: Equilibrium, settings: SimulationSettings) -> None:
-        self.problem, self.settings, self.body = problem, settings, problem.body
-        self.bands = Bands(problem)
-        self.timed = settings.duration is not None and any(it.material.memory.branches for it in self.body.regions)
-        self.load, self._corners, self._stored = 0.0, set(corners(settings)), load_factors(settings)
-        self._x, self._strain = problem.x, problem.now.strain
-        # The length of the last step, and the rates over it.
-        self._taken, self._speed, self._strain_rate = 0.0, 0 * self._x, 0.0
-        self._peak = 0.0
-        self._lost = np.zeros(len(self.body.grid.cells))
-        self._centre_states = self.body.centres.fresh()
-        self._centre = self.body.centres.strain()
-        self._centre_stress = 0 * self._centre
+        self.problem = problem
+        self.settings = settings
+        self.body = problem.body
+        self._bands = Bands(problem)
+        self._corners = set(corners(settings))
+        self._stored_loads = load_factors(settings)
+        rate_dependent = any(region.material.memory.rate_dependent for region in self.body.regions)
+        self._has_time_error = rate_dependent and settings.duration is not None
+
+        # The last step that was accepted.
+        self.load = 0.0
+        self._increment = 0.0  # of the load factor
+        self._x = self.body.x
+        self._x_rate = np.zeros_like(self._x)  # dx / dload
+        self._peak_stress_norm = 0.0
+        self._lost_energy = np.zeros(len(self.body.grid.cells))
+        self._centres = self.body.at_centres()
+        self._contact_pressure = np.zeros(len(self.body.dofs))
         self._resultants = problem.resultants(problem.now)
-        self._widths = 0 * self._resultants
+        self._half_widths = np.zeros_like(self._resultants)
+
+        # The last attempt.
+        self._trial_load = 0.0
+        self._halves: Halves | None = None
+        self._time_error = 0.0
 
     def attempt(self, load: float) -> Attempt:
-        problem, taken = self.problem, load - self.load
-        self._trial, timed = load, self.settings.duration is not None
-        problem.dt = time_at(self.settings, load) - time_at(self.settings, self.load) if timed else _FOREVER
+        problem = self.problem
+        self._trial_load = load
+        if self.settings.duration is None:
+            problem.dt = _FOREVER
+        else:
+            problem.dt = time_at(self.settings, load) - time_at(self.settings, self.load)
         problem.apply(load)
-        problem.x = self._x if self.load in self._corners else self._x + taken * self._speed
+        if self.load in self._corners:
+            self.body.x = self._x
+        else:
+            self.body.x = self._x + (load - self.load) * self._x_rate
         iterations = problem.solve()
-        now = problem.now
-        self._halves, self._error = Halves(problem.before.states, now.history.states, now.stress), 0.0
-        if self.timed:
-            self._error = self._error_in_time(taken)
-        return Attempt(iterations, self._error)
+        if self._has_time_error:
+            self._halves = in_halves(self.body, problem.before.states, self._middle_x(), problem.dt)
+            self._time_error = self._against_tolerance(self._halves)
+        return Attempt(iterations, self._time_error)
 
-    def _error_in_time(self, taken: float) -> float:
-        """Against two half steps. Their middle lies on the parabola through the last three strains."""
-        problem, now, points = self.problem, self.problem.now, self.body.points
-        surprise = now.strain - self._strain - taken * self._strain_rate
-        middle = (self._strain + now.strain) / 2 - surprise * taken / (4 * (taken + (self._taken or taken)))
-        self._halves = in_halves(points, problem.before.states, middle, now.strain, problem.dt)
-        viscous = np.concatenate([it.cells for it in self.body.regions if it.material.memory.branches])
-        pair = np.array([self._halves.stress - now.stress, now.stress])[:, viscous, :, :9]
-        error, self._size = np.sqrt(self.body.grid.total(np.einsum("kcpi,cp->k", pair**2, points.volumes[viscous])))
-        if not np.isfinite(error):
-            raise Diverged("an element turns inside out or passes the limit of the material")
-        # Before the first stored step, the stress there is what counts.
-        return error / (TOLERANCE * max(self._peak, self._size * max(1.0, self._stored[0] / self._trial), 1e-100))
+    def _middle_x(self) -> Floats:
+        """Halfway through the attempt, on the parabola through the last three solutions."""
+        increment = self._trial_load - self.load
+        last_increment = self._increment or increment
+        end = self.body.x
+        off_the_line = end - self._x - increment * self._x_rate
+        return (self._x + end) / 2 - off_the_line * increment / (4 * (increment + last_increment))
+
+    def _against_tolerance(self, halves: Halves) -> float:
+        """The attempt's error in time, as a multiple of what is allowed."""
+        if not np.isfinite(halves.stress_error):
+            raise Diverged(NO_DEFORMATION)
+        # Before the first stored step, the stress that is expected there is what counts.
+        expected = halves.stress_norm * max(1.0, self._stored_loads[0] / self._trial_load)
+        scale = max(self._peak_stress_norm, expected)
+        return halves.stress_error / (TOLERANCE * scale) if scale else 0.0
 
     def accept(self) -> None:
-        problem, body, halves = self.problem, self.body, self._halves
-        now, taken = problem.now, self._trial - self.load
-        self._resultants = problem.resultants(now)
-        self._widths = np.full_like(self._widths, np.nan)
-        if self.bands.twins and (problem.remembers or self._trial in self._stored):
-            deviations = self.bands.advance()
-            given = np.abs(deviations).max(axis=0) <= 1e-7 * np.abs(self._resultants)  # by the scenario, and so certain
-            self._widths = np.where(given, 0.0, half_width(self._resultants, deviations))
+        problem = self.problem
+        self._centres = self.body.at_centres()
+        self._resultants = problem.resultants(problem.now)
+        middle_states, end_states = self._states_of_attempt()
+        self._lost_energy += dissipated(self.body, problem.before.states, middle_states, end_states)
+        if problem.depends_on_path or self._trial_load in self._stored_loads:
+            self._half_widths = self._bands.advance()
+        else:
+            self._half_widths = np.full_like(self._resultants, np.nan)
+        self._contact_pressure = np.zeros(len(self.body.dofs))
+        for contact, touch in zip(problem.contacts, problem.now.touches, strict=True):
+            self._contact_pressure += contact.pressure(touch)
+        if self._halves is not None:
+            self._peak_stress_norm = max(self._peak_stress_norm, self._halves.stress_norm)
 
-        centre, before = body.centres.strain(), self._centre_states
-        self._centre_stress, self._centre_states = body.centres.respond(centre, before, problem.dt)
-        states = halves.end
-        if self.timed:
-            self._peak = max(self._peak, self._size)
-            if self._error <= 1:
-                states = extrapolated(now.history.states, halves.end)
-                finer = in_halves(body.centres, before, (self._centre + centre) / 2, centre, problem.dt)
-                self._centre_states = extrapolated(self._centre_states, finer.end)
-            self._strain, self._strain_rate = now.strain, (now.strain - self._strain) / taken
-        for region, *three in zip(body.regions, problem.before.states, halves.middle, states, strict=True):
-            if region.material.memory.size:
-                lost = dissipated(region.material.memory, *three)
-                self._lost[region.cells] += (lost * body.points.volumes[region.cells]).sum(axis=1)
-        problem.before = now.history._replace(states=states)
-        self._speed = (problem.x - self._x) / taken
-        self.load, self._taken, self._x, self._centre = self._trial, taken, problem.x, centre
-        self._pressure = self._contact_pressure()
+        problem.before = History(states=end_states, touches=problem.now.touches)
+        self._increment = self._trial_load - self.load
+        self._x_rate = (self.body.x - self._x) / self._increment
+        self._x = self.body.x
+        self.load = self._trial_load
 
-    def _contact_pressure(self) -> Floats:
-        pairs = zip(self.problem.contacts, self.problem.before.touches, strict=True)
-        return sum((contact.pressure(touch) for contact, touch in pairs), np.zeros(len(self.body.dofs)))
+    def _states_of_attempt(self) -> tuple[list[Floats], list[Floats]]:
+        """The best estimates at its middle and at its end."""
+        whole = self.body.end_states()
+        if self._halves is None:
+            return self.problem.before.states, whole
+        # A step that is kept although it is too coarse lies outside the range of Richardson's rule.
+        if self._time_error > 1:
+            return self._halves.middle, self._halves.end
+        return self._halves.middle, extrapolated(whole, self._halves.end)
 
     def step(self) -> Step:
-        """The results of the last step that was accepted. Collective."""
-        body, grid = self.body, self.body.grid
-        self.problem.x = self._x
-        outside = np.zeros(len(grid.cells), dtype=bool)
-        for region in body.regions:
+        """The results of the last step that was accepted."""
+        grid = self.body.grid
+        self.body.x = self._x
+        return Step(
+            load=self.load,
+            displacements=grid.gather_nodes(self.body.displacements),
+            deformation=grid.gather_cells(self._centres.F),
+            first_piola=grid.gather_cells(self._centres.P),
+            outside=grid.gather_cells(self._beyond_the_data()),
+            lost_energy=grid.gather_cells(self._lost_energy),
+            dissipated=grid.total(self._lost_energy.sum()),
+            contact_pressure=grid.gather_nodes(self._contact_pressure),
+            resultants=self._resultants,
+            bands=self._half_widths,
+        )
+
+    def _beyond_the_data(self) -> Mask:
+        outside = np.zeros(len(self.body.grid.cells), dtype=bool)
+        for region in self.body.regions:
             if isinstance(region.material, Model) and len(region.cells):
-                seen = body.centres.seen(region, self._centre)[:, 0]
-                sound = determinant(seen) > 0
-                covered = region.material.covers(np.where(sound[:, None, None], seen, np.eye(3)), region.fibres)
-                outside[region.cells] = ~(sound & covered)
-        F, P = (x[:, 0, :9].reshape(-1, 3, 3) for x in (self._centre, self._centre_stress))
-        F, P, outside, lost = map(grid.gather_cells, (F, P, outside, self._lost / body.points.volumes.sum(axis=1)))
-        displacements = grid.gather_nodes(body.displacements)
-        pressure = grid.gather_nodes(self._pressure if self.load else np.zeros(len(body.dofs)))
-        total = grid.total(self._lost.sum())
-        return Step(self.load, displacements, F, P, outside, lost, pressure, total, self._resultants, self._widths)
+                F = self._centres.material_F[region.cells]
+                # A centre that is no quadrature point may be inside out in an equilibrium.
+                is_deformation = determinant(F) > 0
+                covered = region.material.covers(np.where(is_deformation[:, None, None], F, np.eye(3)), region.fibres)
+                outside[region.cells] = ~(is_deformation & covered)
+        return outside

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbench.arrays import Floats
+from workbench.arrays import Floats, Integers
+from workbench.cautions import Caution, Kind
 from workbench.fem import linear
 from workbench.fem.grid import Grid
 from workbench.fem.stepping import SMALLEST_STEP, Stopped, march
@@ -26,6 +27,7 @@ from workbench.simulation.fibres import cell_fibres
 from workbench.simulation.loading import Loading, corners, load_factors, time_at
 from workbench.simulation.part import Part, load_part
 from workbench.simulation.path import PartPath, Step
+from workbench.simulation.preconditioner import iterative_options
 from workbench.simulation.regions import Region
 from workbench.simulation.result import Reaction, Simulation
 from workbench.simulation.settings import SimulationSettings
@@ -36,127 +38,175 @@ log = logging.getLogger("workbench")
 _STEPS_WITH_FRICTION = 10  # at least, on each leg of the path
 
 
-def build(
-    settings: SimulationSettings, materials: Sequence[Material], comm: Communicator
-) -> tuple[Part, Body, list[str]]:
-    """The part, whose points and cells only rank 0 holds, this rank's share of it, and warnings."""
-    kept: dict[str, Any] = {}
-
-    def load() -> Part:
-        part = load_part(settings)
-        kept.update(part=part, fibres=cell_fibres(settings, materials, part.centres))
-        empty = {name: getattr(part, name)[:0] for name in ("points", "cells", "volumes")}
-        return replace(part, regions=np.unique(part.regions), **empty)
-
-    outline = on_root(comm, load)
-    part = kept.get("part", outline)
-    grid = Grid(comm, part.cell, part.points, part.cells)
-    shares = comm.gather(grid.cell_numbers)
-    numbers, fibres = comm.scatter(shares and [(part.regions[share], kept["fibres"][share]) for share in shares])
-
-    regions, start = [], 0
-    warnings: list[str] = []
-    for material in dict.fromkeys(map(id, materials)):
-        # Volumes of one material share their pressure.
-        if same := [number for number in outline.regions if id(materials[number]) == material]:
-            it, cells = materials[same[0]], np.flatnonzero(np.isin(numbers, same))
-            mixed, said = is_mixed(settings, it, part.cell)
-            fields = range(start, start + mixed * (1 if it.incompressible else 2))
-            regions.append(Region(it, cells, fibres[cells] if len(it.fibres) and fibres.shape[1] else None, fields))
-            warnings, start = warnings + said, fields.stop
-    return part, Body(grid, regions), warnings
-
-
-def _materials(settings: SimulationSettings, own: Material, comm: Communicator) -> list[Material]:
-    """That of each region. Volumes with equal tables get the same object."""
-    tables = list(settings.volumes.values())
-    others = on_root(comm, lambda: [load_model(it.model) if it.model else it.material() for it in tables])
-    return [own, *(others[tables.index(table)] for table in tables)]
+class _Solution(NamedTuple):
+    steps: list[Step]
+    iterative: bool
+    stopped: str  # why the steps end early, if they do
+    warnings: list[Caution]
 
 
 def simulate(settings: SimulationSettings, material: Material, comm: Communicator) -> Simulation:
     """Collective. The fields are whole on rank 0, and all else is on every rank."""
     materials = _materials(settings, material, comm)
-    part, body, warnings = build(settings, materials, comm)
-    loading, first = Loading(body, settings, part.surfaces), load_factors(settings)[0]
-    contacts = [Contact(body, it, part.surfaces[name], first) for name, it in settings.obstacles.items()]
-    used, mixed, unknowns = [region.material for region in body.regions], bool(body.field_dofs), body.size()
-    iterative = is_iterative(settings, mixed, unknowns)
-    log.info("%d unknowns, %s solver", unknowns, "iterative" if iterative else "direct")
-    steps, stopped, said = _solve(settings, body, loading, contacts, iterative)
+    part, body, of_formulation = build(settings, materials, comm)
+    loading = Loading(body, settings, part.surfaces)
+    first_load = load_factors(settings)[0]
+    contacts = [Contact(body, it, part.surfaces[name], first_load) for name, it in settings.obstacles.items()]
+    solution = _solve(settings, body, loading, contacts)
+    result = _result(settings, part, body, solution)
+    of_result = on_root(comm, lambda: doubts(settings, materials, part, result))
+    return replace(result, warnings=(*of_formulation, *loading.warnings, *solution.warnings, *of_result))
 
-    series: Any = Step._make(map(np.array, zip(*steps, strict=True)))
-    loads, models = series.load, [it for it in used if isinstance(it, Model)]
-    quantities = [series.resultants, *[series.bands] * any(model.samples for model in models)]
-    reactions = np.concatenate(quantities, axis=2).transpose(1, 2, 0, 3)
-    loses = any(it.memory.size for it in used)
-    result = Simulation(
+
+def _materials(settings: SimulationSettings, own: Material, comm: Communicator) -> list[Material]:
+    """The part's own, and then that of each named volume. Volumes with equal tables get the same object."""
+    tables = list(settings.volumes.values())
+    others = on_root(comm, lambda: [load_model(it.model) if it.model else it.material() for it in tables])
+    return [own, *(others[tables.index(table)] for table in tables)]
+
+
+def build(
+    settings: SimulationSettings, materials: Sequence[Material], comm: Communicator
+) -> tuple[Part, Body, list[Caution]]:
+    """The part, whose points and cells only rank 0 holds, this rank's share of it, and warnings. Collective."""
+    on_rank_0: dict[str, Any] = {}
+
+    def load() -> Part:
+        """Returns what every rank needs of the part."""
+        part = load_part(settings)
+        on_rank_0.update(part=part, fibres=cell_fibres(settings, materials, part.centres))
+        present = np.unique(part.regions)
+        return replace(part, points=part.points[:0], cells=part.cells[:0], volumes=part.volumes[:0], regions=present)
+
+    outline = on_root(comm, load)
+    part = on_rank_0.get("part", outline)
+    grid = Grid(comm, part.cell, part.points, part.cells)
+    numbers = grid.scatter_cells(part.regions)
+    fibres = grid.scatter_cells(on_rank_0.get("fibres", np.empty(0)))
+
+    # Volumes of one material form one region, and so share their pressure.
+    volumes_of: dict[int, list[int]] = {}
+    for number in outline.regions:
+        volumes_of.setdefault(id(materials[number]), []).append(number)
+    regions: list[Region] = []
+    warnings = []
+    for volumes in volumes_of.values():
+        material = materials[volumes[0]]
+        mixed, said = is_mixed(settings, material, part.cell)
+        warnings += said
+        first_field = sum(len(region.fields) for region in regions) if mixed else None
+        regions.append(_region(material, np.flatnonzero(np.isin(numbers, volumes)), fibres, first_field))
+    return part, Body(grid, regions), warnings
+
+
+def _region(material: Material, cells: Integers, fibres: Floats, first_field: int | None) -> Region:
+    """``fibres`` are the scenario's, in all cells. ``first_field`` is None for displacements alone."""
+    fibres_given = len(material.fibres) > 0 and fibres.shape[1] > 0
+    return Region(
+        material=material,
+        cells=cells,
+        fibres=fibres[cells] if fibres_given else None,
+        pressure=first_field,
+        dilatation=None if first_field is None or material.incompressible else first_field + 1,
+    )
+
+
+def _solve(settings: SimulationSettings, body: Body, loading: Loading, contacts: list[Contact]) -> _Solution:
+    unknowns = body.unknown_count()
+    iterative = is_iterative(settings, unknowns)
+    log.info("%d unknowns, %s solver", unknowns, "iterative" if iterative else "direct")
+    symmetric = is_symmetric(loading, contacts)
+    defaults = iterative_options(body, symmetric) if iterative else linear.direct(symmetric)
+    chosen = {name.lstrip("-"): value for name, value in settings.petsc.items()}
+
+    shortest_leg = corners(settings)[0]
+    has_friction = any(contact.settings.friction for contact in contacts)
+    largest_step = shortest_leg / _STEPS_WITH_FRICTION if has_friction else 1.0
+    stopped = ""
+    unstable_from = None
+    with (
+        linear.linear_solver(body.grid.comm, "simulation_", defaults, chosen) as solver,
+        closing(Equilibrium(body, loading, contacts, solver)) as problem,
+    ):
+        path = PartPath(problem, settings)
+        steps = [path.step()]
+        try:
+            for load in march(path, load_factors(settings), SMALLEST_STEP * shortest_leg, largest_step):
+                steps.append(path.step())
+                if unstable_from is None and problem.is_unstable():
+                    unstable_from = load
+        except Stopped as stop:
+            if stop.load > steps[-1].load:
+                steps.append(path.step())
+            stopped = _why_stopped(stop, iterative)
+        unused = solver.unused(chosen)
+
+    warnings = [
+        Caution(Kind.UNUSED_SETTING, f"PETSc did not use the option {name}.", "Check its spelling.") for name in unused
+    ]
+    if unstable_from is not None:
+        cause = f"At {100 * unstable_from:.0f} % of the load the equilibrium is unstable: a real part would buckle."
+        warnings.append(Caution(Kind.BUCKLING, cause, ""))
+    return _Solution(steps=steps, iterative=iterative, stopped=stopped, warnings=warnings)
+
+
+def _why_stopped(stop: Stopped, iterative: bool) -> str:
+    other_solver = ' or solver = "direct"' if iterative else ""
+    return (
+        f"The simulation stopped at {100 * stop.load:.1f} % of the load, because {stop.cause} even in the smallest"
+        f" step. The part may buckle, burst or fold there. Lower the load, or try another mesh{other_solver}."
+    )
+
+
+def _result(settings: SimulationSettings, part: Part, body: Body, solution: _Solution) -> Simulation:
+    """Collective."""
+    series: Any = Step._make(map(np.array, zip(*solution.steps, strict=True)))  # each field over the steps
+    models = [region.material for region in body.regions if isinstance(region.material, Model)]
+    has_bands = any(model.samples for model in models)
+    reactions = tuple(
+        _reaction(name, series.resultants[:, k], series.bands[:, k] if has_bands else None)
+        for k, name in enumerate(part.surfaces)
+    )
+    return Simulation(
         name=Path(settings.geometry).name,
         points=part.points,
         cells=part.cells[:, np.argsort(part.cell.positions_in(part.cell.vtk_nodes))],
         cell_type=part.cell.meshio_name,
         volumes=part.volumes,
-        loads=loads,
+        loads=series.load,
         displacements=series.displacements,
         deformation=series.deformation,
         first_piola=series.first_piola,
-        reactions=tuple(Reaction(name, *it) for name, it in zip(part.surfaces, reactions, strict=True)),
-        unknowns=unknowns,
-        formulation="mixed" if mixed else "displacement",
-        solver="iterative" if iterative else "direct",
+        reactions=reactions,
+        unknowns=body.unknown_count(),
+        formulation="mixed" if body.is_mixed else "displacement",
+        solver="iterative" if solution.iterative else "direct",
         outside=series.outside if models else None,
         fibres=_fibres(body),
-        stopped=stopped,
-        times=np.array([time_at(settings, load) for load in loads]) if settings.duration else None,
-        dissipation=series.dissipation if loses else None,
-        dissipated=series.dissipated if loses else None,
-        contact_pressure=series.contact_pressure if contacts else None,
+        stopped=solution.stopped,
+        times=np.array([time_at(settings, load) for load in series.load]) if settings.duration else None,
+        dissipation=series.lost_energy / part.volumes if body.remembers else None,
+        dissipated=series.dissipated if body.remembers else None,
+        contact_pressure=series.contact_pressure if settings.obstacles else None,
         regions=part.regions if settings.volumes else None,
     )
-    found = on_root(comm, lambda: doubts(settings, materials, part, result))
-    return replace(result, warnings=(*warnings, *loading.warnings, *said, *found))
+
+
+def _reaction(name: str, resultants: Floats, bands: Floats | None) -> Reaction:
+    """From arrays (steps, 3, 3) of the displacement, the force and the moment."""
+    reaction = Reaction(name=name, displacement=resultants[:, 0], force=resultants[:, 1], moment=resultants[:, 2])
+    if bands is None:
+        return reaction
+    return replace(reaction, displacement_band=bands[:, 0], force_band=bands[:, 1], moment_band=bands[:, 2])
 
 
 def _fibres(body: Body) -> Floats | None:
+    """(cells, families, 3) on rank 0, if any material has fibres. Collective."""
     families = max(len(region.material.fibres) for region in body.regions)
+    if not families:
+        return None
     fibres = np.zeros((len(body.grid.cells), families, 3))
     for region in body.regions:
         own = region.material.fibres
         fibres[region.cells, : len(own)] = own if region.fibres is None else region.fibres
-    return body.grid.gather_cells(fibres) if families else None
-
-
-def _solve(
-    settings: SimulationSettings, body: Body, loading: Loading, contacts: list[Contact], iterative: bool
-) -> tuple[list[Step], str, list[str]]:
-    """The converged steps, why they end early if they do, and warnings."""
-    symmetric = is_symmetric(loading, contacts)
-    options = linear.multigrid(symmetric) if iterative else linear.direct(symmetric)
-    chosen = {name.lstrip("-"): value for name, value in settings.petsc.items()}
-    leg = corners(settings)[0]
-    largest = leg / _STEPS_WITH_FRICTION if any(contact.settings.friction for contact in contacts) else 1.0
-    stopped, unstable = "", 0.0
-    with (
-        linear.linear_solver(body.grid.comm, "simulation_", options, chosen) as solver,
-        closing(Equilibrium(body, loading, contacts, solver)) as problem,
-    ):
-        if iterative:
-            linear.set_rigid_modes(problem.matrix, body.grid.points, body.dofs)
-        path = PartPath(problem, settings)
-        steps = [path.step()]
-        try:
-            for load in march(path, load_factors(settings), SMALLEST_STEP * leg, largest):
-                steps.append(path.step())
-                unstable = unstable or load * problem.is_unstable()
-        except Stopped as stop:
-            if stop.load > steps[-1].load:
-                steps.append(path.step())
-            stopped = (
-                f"The simulation stopped at {100 * stop.load:.1f} % of the load, because {stop.cause} even in the"
-                " smallest step. The part may buckle, burst or fold there. Lower the load, or try another mesh"
-                + (' or solver = "direct".' if iterative else ".")
-            )
-        warnings = [f"PETSc did not use the option {name}. Check its spelling." for name in solver.unused(chosen)]
-    if unstable:
-        warnings.append(f"At {100 * unstable:.0f} % of the load the equilibrium is unstable: a real part would buckle.")
-    return steps, stopped, warnings
+    return body.grid.gather_cells(fibres)
