@@ -1,4 +1,5 @@
 import json
+import sys
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -11,6 +12,7 @@ from workbench import InputError
 from workbench.cli.arguments import main
 from workbench.design import search
 from workbench.design.brief import RUBBER, Brief
+from workbench.design.judge import Judge
 from workbench.design.programme import Programme
 from workbench.design.shape import Shape
 from workbench.design.trial import Trial
@@ -25,7 +27,8 @@ LIMITS = ["design", "--stretch", "2.5", "--thickness", "2", "--max-width", "100"
 
 @pytest.fixture
 def few_trials(monkeypatch):
-    monkeypatch.setattr(search, "_TRIALS", 3)
+    monkeypatch.setattr(search, "_STARTS", search._STARTS[:3])
+    monkeypatch.setattr(search, "_STEPS", search._STEPS[:0])
 
 
 def test_every_shape_that_is_offered_can_be_cut():
@@ -39,7 +42,7 @@ def test_every_shape_that_is_offered_can_be_cut():
 
 
 def test_a_wide_sheet_leaves_less_uncertainty_than_a_strip():
-    judge = search.Judge(BRIEF)
+    judge = Judge(BRIEF)
     wide, strip = (judge.uncertainty(Trial.of(shape, BRIEF)) for shape in (Shape(100, 30), Shape(20, 100)))
     assert wide < strip / 2
 
@@ -108,3 +111,22 @@ def test_the_designed_specimen_gives_every_mode_of_three_rubbers():
     table = launch("python", ROOT / "benchmarks" / "calibration.py", "--specimens", "designed", *rubbers).stdout
     _, *modes, equibiaxial, band, _ = map(float, table.splitlines()[-1].split("|")[2:-1])
     assert max(modes) <= 0.5 and equibiaxial <= 1 and band >= 80
+
+
+def test_two_ranks_share_the_search_and_find_the_same_specimen(tmp_path):
+    script = f"""
+from pathlib import Path
+from workbench.design import search
+from workbench.parallel import alone, world
+search._STARTS, search._STEPS = search._STARTS[:2], search._STEPS[:1]
+brief = search.Brief.of(1.5, 2, 100)
+judge, judged = search.Judge(brief), []
+uncertainty = judge.uncertainty
+judge.uncertainty = lambda trial: judged.append(trial) or uncertainty(trial)
+together = search.best_specimen(brief, judge, world()).shape
+share = len(judged)
+same = together == search.best_specimen(brief, judge, alone()).shape
+Path({str(tmp_path)!r}, str(world().rank)).write_text(f"{{same}} {{share}} {{len(judged) - share}}")
+"""
+    launch(sys.executable, "-c", script, ranks=2)
+    assert [(tmp_path / rank).read_text() for rank in "01"] == ["True 3 6"] * 2

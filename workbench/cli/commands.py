@@ -25,7 +25,7 @@ _RESUME = "The same command goes on from the last finished stage."
 
 
 def execute(arguments: Namespace) -> int:
-    serial = {"design": _design, "init": _init, "check": _check, "export": _export}.get(arguments.command)
+    serial = {"init": _init, "check": _check, "export": _export}.get(arguments.command)
     if not serial and (launcher := matching_launcher()):
         # The first process speaks and fails for all. Open MPI would end it early if another one failed.
         if os.environ.get("OMPI_COMM_WORLD_RANK") != "0":
@@ -38,7 +38,12 @@ def execute(arguments: Namespace) -> int:
     spare = comm.Dup() if comm and comm.size > 1 else None
     try:
         with _progress(shown=not (comm and comm.rank), quiet=getattr(arguments, "quiet", False)):
-            serial(arguments) if serial else _run(arguments, comm)
+            if serial:
+                serial(arguments)
+            elif arguments.command == "design":
+                _design(arguments, comm)
+            else:
+                _run(arguments, comm)
         return 0
     except (Exception, KeyboardInterrupt) as error:
         status, message = _explain(error)
@@ -124,10 +129,11 @@ def _run(arguments: Namespace, comm: Communicator) -> None:
     work.raise_if_stopped(summary, folder)
 
 
-def _design(arguments: Namespace) -> None:
+def _design(arguments: Namespace, comm: Communicator) -> None:
+    share_cores(comm)
     from workbench.design.command import design
 
-    design(arguments)
+    design(arguments, comm)
 
 
 def _check(arguments: Namespace) -> None:

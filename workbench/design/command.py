@@ -6,14 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from workbench.design.brief import Brief
+from workbench.design.judge import Judge
 from workbench.design.page import Bands, write_design
 from workbench.design.programme import Programme
-from workbench.design.search import Judge, best_specimen
+from workbench.design.search import best_specimen
 from workbench.design.shape import Shape
 from workbench.design.trial import Trial
 from workbench.errors import InputError
 from workbench.io.storage import write_text
 from workbench.pann.model_file import load_model
+from workbench.parallel import Communicator, on_root
 from workbench.runs.summary import FORMAT_VERSION, as_json
 from workbench.verification.bands import band
 
@@ -41,13 +43,19 @@ _FILES = {
 }
 
 
-def design(arguments: Namespace) -> None:
+def design(arguments: Namespace, comm: Communicator) -> None:
+    """Collective."""
     names = ("stretch", "thickness", "max_width", "max_force", "min_ligament", "min_radius", "max_stretch")
     guess, folder = load_model(arguments.model) if arguments.model else None, Path(arguments.output)
     brief = Brief.of(*(getattr(arguments, name) for name in names), guess, arguments.behaviour)  # type: ignore[call-arg]
-    _check_folder(folder)
+    on_root(comm, lambda: _check_folder(folder))
     judge = Judge(brief)
-    trial = best_specimen(brief, judge)
+    trial = best_specimen(brief, judge, comm)
+    on_root(comm, lambda: _write(folder, judge, trial))
+
+
+def _write(folder: Path, judge: Judge, trial: Trial) -> None:
+    brief = trial.brief
     width = max(brief.max_width / 5, min(8 * brief.thickness, brief.max_width))
     strip = Trial.of(Shape(width, 5 * width), brief)
     bands = {"This specimen": _bands(judge, trial), "A plain strip": _bands(judge, strip)}

@@ -1,31 +1,26 @@
-"""The search for the specimen whose refinement leaves the narrowest bands in all modes."""
+"""The search for the specimen whose refinement leaves the narrowest bands in all modes.
 
-from contextlib import suppress
-from dataclasses import replace
+It is an evolution strategy that keeps its best: each generation tries a few random changes of the best shape so far.
+The ranks share a generation's specimens, so the result does not depend on how many ranks there are.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from math import inf
 
 import numpy as np
 
 from workbench.arrays import Floats
 from workbench.design.brief import Brief
+from workbench.design.judge import Judge
 from workbench.design.shape import Shape
 from workbench.design.trial import Trial
 from workbench.errors import InputError, SolverError
 from workbench.fem.newton import Diverged
 from workbench.fem.stepping import Stopped
 from workbench.io.progress import progress
-from workbench.materials.database import Database
-from workbench.materials.homogeneous import homogeneous_test
-from workbench.materials.settings import MaterialSettings
-from workbench.pann.inference.mechanism_paths import Paths
-from workbench.pann.inference.posterior import Posterior
-from workbench.pann.inference.problem import Problem
-from workbench.pann.inference.sampler import tempered
-from workbench.pann.inference.stress_coefficients import StressCoefficients, basis
-from workbench.pann.model import Model
-from workbench.parallel import alone
-from workbench.refinement.fields import FieldObservations
+from workbench.parallel import Communicator, spread
 
-_TRIALS = 60
 # The numbers of ``Shape.of``: short and long, with and without holes and notches, and narrower for a weak machine.
 _STARTS = (
     (1, 0.0, 0.0, 0.0, 0.5, 0.0, 0),
@@ -39,58 +34,53 @@ _STARTS = (
     (0.6, 0.3, 0.3, 0.3, 0.5, 0.0, 0),
     (0.2, 0.0, 0.0, 0.0, 0.5, 0.0, 0),
 )
+_GENERATIONS = 13
+_OFFSPRING = 4
+_STEPS = np.linspace(0.35, 0.1, _GENERATIONS)  # the standard deviation of a change, in each generation
+_CHANGED = 0.4  # the share of a shape's numbers that change at once
+_MOST_DRAWS = 800  # most changes give a shape that has been tried, or that breaks a limit
 
 
-class Judge:
-    """The prior of the final fit about the guess, and the modes that the model is wanted for."""
+def best_specimen(brief: Brief, judge: Judge, comm: Communicator) -> Trial:
+    """The same brief gives the same specimen. Collective."""
+    rng = np.random.default_rng(0)
+    tried: dict[Shape, Floats] = {}  # with the numbers that gave each
+    uncertainties: dict[Shape, float] = {}
 
-    def __init__(self, brief: Brief) -> None:
-        self.guess = guess = brief.elastic
-        self.stretches = {mode: np.linspace(1, end, 13)[1:] for mode, end in brief.modes.items()}
-        F = np.concatenate([homogeneous_test(guess, mode, x)[0] for mode, x in self.stretches.items()])
-        sigma, beyond = guess.cauchy_stress(F), homogeneous_test(guess, "uniaxial", np.array([brief.max_stretch]))[0]
-        states = np.r_[F[:24], beyond]
-        database = Database(states, guess.cauchy_stress(states), np.ones(len(states)), guess.incompressible)
-        self.problem = problem = Problem.around(guess, [database], MaterialSettings())
-        coefficients = StressCoefficients(problem.parameters, Paths(F[None], durations=np.ones((1, 1))))
-        _, (derivative,) = coefficients.linearised(problem.parameters, problem.start)
-        change = np.einsum("nkij,nij,nkx->nix", basis(F, coefficients.count), F, derivative.values[0])
-        self._rows = (change[:, 0] - change[:, 2]) / ((sigma[:, 0, 0] - sigma[:, 2, 2]) * np.linalg.det(F))[:, None]
+    def untried(candidates: Iterator[Floats]) -> Iterator[Shape]:
+        for numbers in candidates:
+            shape = Shape.of(numbers, brief)
+            if shape is not None and shape not in tried:
+                tried[shape] = numbers
+                yield shape
 
-    def posterior(self, trial: Trial) -> Posterior:
-        parameters = self.problem.parameters
-        return Posterior(parameters, [FieldObservations(trial.comparison(), parameters, self.problem.start, alone())])
+    def judge_all(shapes: list[Shape]) -> None:
+        found = spread(comm, lambda k: _uncertainty(shapes[k], brief, judge), len(shapes))
+        uncertainties.update(zip(shapes, found, strict=True))
 
-    def uncertainty(self, trial: Trial) -> float:
-        """The RMS relative scatter of the stress over all modes, for a normal prior without bounds."""
-        posterior, x = self.posterior(trial), self.problem.start
-        covariance = tempered(posterior.linearised(x)).covariance(posterior.parameters.prior.normal_at(x))
-        rows = self._rows
-        return float(np.sqrt(np.einsum("ni,ij,nj", rows, covariance, rows) / len(rows)))
+    def best() -> Shape | None:
+        return min(uncertainties, key=uncertainties.__getitem__, default=None)
 
-    def expected(self, trial: Trial) -> Model:
-        """The guess with the samples that this test would leave."""
-        return replace(self.guess, samples=tuple(self.posterior(trial).sample_models(self.problem.start)))
-
-
-def best_specimen(brief: Brief, judge: Judge) -> Trial:
-    """From the starts, then random steps that shrink about the best. The same brief gives the same specimen."""
-    rng, tried = np.random.default_rng(0), set[Shape | None]({None})
-    best: tuple[float, Floats, Trial | None] = np.inf, np.array(_STARTS[0]), None
-    for number in progress(range(_TRIALS), "Specimen"):
-        z = np.array(_STARTS[min(number, len(_STARTS) - 1)])
-        for _ in range(200):
-            if (shape := Shape.of(z, brief)) not in tried:
-                break
-            step = (0.4 - 0.3 * number / _TRIALS) * rng.normal(size=len(z)) * (rng.random(len(z)) < 0.4)
-            z = np.clip(best[1] + step, 0, 1)
-        if shape is None or shape in tried:
-            break
-        tried.add(shape)
-        with suppress(Stopped, Diverged, InputError):
-            trial = Trial.of(shape, brief)
-            if (uncertainty := judge.uncertainty(trial)) < best[0]:
-                best = uncertainty, z, trial
-    if best[2] is None:
+    judge_all(list(untried(map(np.array, _STARTS))))
+    for step in progress(_STEPS.tolist(), "Generation"):
+        parent = best()
+        numbers = np.array(_STARTS[0]) if parent is None else tried[parent]
+        judge_all(list(islice(untried(_changes(numbers, step, rng)), _OFFSPRING)))
+    winner = best()
+    if winner is None or uncertainties[winner] == inf:
         raise SolverError("No specimen could be simulated with this guess. Lower --stretch, or leave out --model.")
-    return best[2]
+    return Trial.of(winner, brief)
+
+
+def _changes(numbers: Floats, step: float, rng: np.random.Generator) -> Iterator[Floats]:
+    for _ in range(_MOST_DRAWS):
+        changed = rng.random(len(numbers)) < _CHANGED
+        yield np.clip(numbers + step * rng.normal(size=len(numbers)) * changed, 0, 1)
+
+
+def _uncertainty(shape: Shape, brief: Brief, judge: Judge) -> float:
+    """Infinite for a specimen that cannot be meshed or pulled."""
+    try:
+        return judge.uncertainty(Trial.of(shape, brief))
+    except (Stopped, Diverged, InputError):
+        return inf

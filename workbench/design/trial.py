@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from workbench.arrays import Floats
+from workbench.arrays import Floats, Mask
 from workbench.design.brief import Brief
 from workbench.design.shape import UNSEEN, Shape
 from workbench.fem.coupon import Coupon, Deformation, State
@@ -20,10 +20,22 @@ from workbench.refinement.comparison import Comparison
 from workbench.refinement.replica import Replica
 
 FRAMES = 4  # stand for the frames of the real test
-_BEYOND = 1.25  # the grips go no further than this many times the stretch that matters
+_LAST_STEP = 0.03  # specimens are only ranked, so Newton's method may end early
+_ROWS = 6  # a short specimen has at least this many cells along its length
+_FIRST_PULL = 0.1  # of the stretch that matters: a probe for how quickly the limits are used up
+_LEAST_RETREAT = 1.01  # the factor by which a travel that breaks a limit is cut at least
+# The grips go no further than this many times the strain that matters, and this share of it (up to 1) more.
+_BEYOND = 1.25
+_BEYOND_SMALL = 0.25
 _LOAD_CELL = 0.8  # of its range, since the guess may be too soft
-# A camera's points across the specimen, their noise as a share of their spacing, and that of the force.
-_POINTS, _NOISE, _FORCE_NOISE = 80, 0.004, 1e-3
+_RIM_STRAIN = 1.08  # the strain at a hole's rim over that at the quadrature points next to it
+_COMPRESSED = 0.01  # a point is compressed where its lower stress is beyond this share of the largest tension
+
+# The imagined camera: its points across the specimen, their noise, and how near they come to an edge.
+_POINTS = 80
+_NOISE = 0.004  # of their spacing
+_MARGIN = 0.7  # of their spacing
+_FORCE_NOISE = 1e-3  # of the largest force
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,31 +49,26 @@ class Trial:
     @classmethod
     def of(cls, shape: Shape, brief: Brief) -> "Trial":
         """Raises Stopped, or InputError if it cannot be meshed."""
-        size = min(np.sqrt(2.31 * shape.width * shape.length / QUICK[0]), shape.length / 6)
-        points, cells = mesh_polygon("the specimen", shape.polygon(), size, 0, np.empty((0, 2)), QUICK[1])
-        grips = np.isclose(points[:, 1], [[0.0], [shape.length]], atol=1e-6)
-        linear = Elements(
-            points, cells, brief.thickness, np.outer(grips.any(0), [True, True]), grips[..., None] & [False, True]
-        )
-        coupon = Coupon(linear.quadratic().untangled(), brief.out_of_plane)
-        loading, probe = Loading(coupon, brief.elastic, last_step=0.03), cls(shape, brief, coupon, [], "")
+        coupon = Coupon(_gripped(shape, brief.thickness), brief.out_of_plane)
+        loading = Loading(coupon, brief.elastic, _LAST_STEP)
+        probe = cls(shape, brief, coupon, states=[], limit="")
+        stretching = coupon.elements.points / shape.length * [0, 1]  # the uniform field of a travel of 1 mm
 
-        def pulled(travel: float, last: State | None) -> State:
-            target = travel * coupon.elements.points / shape.length * [0, 1]
-            if last is None:
-                return loading.solve(target, Deformation(target, coupon.rest.J))
-            return loading.solve(target, last.guess, last.guess)
+        first = _FIRST_PULL * (brief.stretch - 1) * shape.length * stretching
+        last = loading.solve(first, Deformation(first, coupon.rest.J))
 
         # The shares of the limits grow about in proportion to the travel, so each frame foresees the last better.
-        states, last = [], pulled(0.1 * (brief.stretch - 1) * shape.length, None)
+        states = []
         for frame in range(1, FRAMES + 1):
             shares = probe.shares(last)
             limit = max(shares, key=shares.__getitem__)
-            last = pulled(probe.travel_of(last) / shares[limit] * frame / FRAMES, last)
+            travel = probe.travel_of(last) / shares[limit] * frame / FRAMES
+            last = loading.solve(travel * stretching, last.guess, last.guess)
             states.append(last)
-        while (excess := max(probe.shares(states[-1]).values())) > 1:
-            states[-1] = pulled(probe.travel_of(states[-1]) / max(excess, 1.01), states[-1])
-        return cls(shape, brief, coupon, states, limit)
+        while (excess := max(probe.shares(last).values())) > 1:
+            travel = probe.travel_of(last) / max(excess, _LEAST_RETREAT)
+            last = loading.solve(travel * stretching, last.guess, last.guess)
+        return cls(shape, brief, coupon, [*states[:-1], last], limit)
 
     @staticmethod
     def travel_of(state: State) -> float:
@@ -78,9 +85,10 @@ class Trial:
         return 1.0 * (np.abs(y - 0.5) < 0.5 - UNSEEN)
 
     def largest_stretch(self, state: State) -> float:
-        """The rim of a hole stretches a little more than the quadrature points next to it, which is allowed for."""
+        """Of all that is seen."""
         stretch = np.sqrt(np.linalg.eigvalsh(state.F.mT @ state.F)[:, -1])
-        return float(1 + (1.08 if self.shape.holes else 1.0) * ((stretch - 1) * self._seen).max())
+        strain = ((stretch - 1) * self._seen).max()
+        return float(1 + strain * (_RIM_STRAIN if self.shape.holes else 1.0))
 
     def wrinkling(self, state: State) -> float:
         """An estimate of the compression across the load over that at which the sheet buckles.
@@ -91,21 +99,26 @@ class Trial:
         F = state.F[:, :2, :2]
         sigma = state.stress.reshape(-1, 2, 2) @ F.mT / kin.determinant(state.F)[:, None, None]
         low, high = np.linalg.eigvalsh((sigma + sigma.mT) / 2).T
-        if not (zone := self._seen * low < -0.01 * high.max()).any():
+        zone = self._seen * low < -_COMPRESSED * high.max()
+        if not zone.any():
             return 0.0
         areas = (self.coupon.volumes * kin.determinant(F))[zone] / self.brief.thickness
-        s2, s1, thinning = np.average([-low[zone], np.maximum(high[zone], 0), state.F[zone, 2, 2]], 1, areas)
-        length = np.sqrt(areas.sum() / max(2 * len(self.shape.holes), 1))
-        bending = self.brief.modulus * (thinning * self.brief.thickness) ** 2 / 9
-        return float(s2 / (4 * np.pi**2 * bending / length**2 + 2 * np.pi * np.sqrt(bending * s1) / length))
+        compression = np.average(-low[zone], weights=areas)
+        tension = np.average(np.maximum(high[zone], 0), weights=areas)
+        thickness = np.average(state.F[zone, 2, 2], weights=areas) * self.brief.thickness
+        zones = max(2 * len(self.shape.holes), 1)  # one above and one below each hole
+        length = np.sqrt(areas.sum() / zones)
+        bending = self.brief.modulus * thickness**2 / 9  # D / t
+        buckling = 4 * np.pi**2 * bending / length**2 + 2 * np.pi * np.sqrt(bending * tension) / length
+        return float(compression / buckling)
 
     def shares(self, state: State) -> dict[str, float]:
         """How much of each limit is used."""
         brief = self.brief
+        strain = brief.stretch - 1
+        furthest = self.shape.length * (_BEYOND * strain + _BEYOND_SMALL * min(strain, 1))
         return {
-            "the stretch that matters": self.travel_of(state)
-            / self.shape.length
-            / (_BEYOND * (brief.stretch - 1) + 0.25 * min(brief.stretch - 1, 1)),
+            "the stretch that matters": self.travel_of(state) / furthest,
             "the largest local stretch": (self.largest_stretch(state) - 1) / (brief.max_stretch - 1),
             "the load cell": self.force_of(state) / (_LOAD_CELL * brief.max_force),
             "wrinkling": self.wrinkling(state),
@@ -116,33 +129,55 @@ class Trial:
 
         The noise alternates from point to point and from frame to frame, so that no specimen is lucky with it.
         """
-        shape, elements, count = self.shape, self.coupon.elements, self.coupon.elements.cells[:, :3].max() + 1
-        spacing = max(shape.width, shape.length) / _POINTS
-        x, y = (
-            np.arange(a, size - a / 2, spacing)
-            for a, size in ((spacing, shape.width), (UNSEEN * shape.length, shape.length * (1 - UNSEEN / 2)))
-        )
-        points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-        points = points[shapely.contains_xy(shape.polygon().buffer(-0.7 * spacing), *points.T)]
-        at_points, signs = elements.interpolation(points)[0], (-1.0) ** np.arange(FRAMES)
-        # Three times as many real frames, each with this much more noise, tell as much.
-        noise = _NOISE * spacing * np.multiply.outer(np.outer(signs, (-1.0) ** np.arange(len(points))), [1, 1])
-        cloud = Cloud(points, np.array([at_points @ state.displacements for state in self.states]) + noise)
-        ends = np.array([[1], [-1]]) * (elements.points[:, 1] / shape.length - 0.5) < UNSEEN - 0.5
-        driven = replace(elements, driven=np.outer(ends.any(0), [True, True]), members=ends[..., None] & [False, True])
-        role = np.full((count, 2), KNOWN)
-        role[ends[0, :count]], role[ends[1, :count]] = (UNKNOWN, 0), (UNKNOWN, 1)
+        elements = self.coupon.elements
+        corners = elements.cells[:, :3].max() + 1
+        height = elements.points[:, 1] / self.shape.length
+        ends = np.array([height < UNSEEN, height > 1 - UNSEEN])
+        role = np.full((corners, 2), KNOWN)
+        role[ends[0, :corners]] = UNKNOWN, 0
+        role[ends[1, :corners]] = UNKNOWN, 1
         force = np.array([self.force_of(state) for state in self.states])
+        force += _FORCE_NOISE * force[-1] * _alternating(FRAMES) / 2
         test = Measurement(
-            "the specimen",
-            elements.points[:count],
-            elements.cells[:, :3],
-            np.array([state.displacements[:count] for state in self.states]),
-            self.brief.thickness,
-            "incompressible" if self.coupon.incompressible else "unknown",
-            Boundary(role, np.outer(force + _FORCE_NOISE * force[-1] * signs / 2, [-1, 1]), ("lower", "upper")),
-            tuple(map(str, range(FRAMES))),
+            name="the specimen",
+            points=elements.points[:corners],
+            triangles=elements.cells[:, :3],
+            displacements=np.array([state.displacements[:corners] for state in self.states]),
+            thickness=self.brief.thickness,
+            out_of_plane=self.coupon.out_of_plane,
+            boundary=Boundary(role, np.outer(force, [-1, 1]), ("lower", "upper")),
+            frame_names=tuple(map(str, range(FRAMES))),
             load_axis=1,
-            cloud=cloud,
+            cloud=self._filmed(),
         )
-        return Comparison(Replica(test, test, Coupon(driven, test.out_of_plane), True), self.states)
+        coupon = self.coupon.with_supports(_driven_at(ends, elements))
+        return Comparison(Replica(test, test, coupon, remeshed=True), self.states)
+
+    def _filmed(self) -> Cloud:
+        """What a camera would see of the states. Three times as many real frames, that much noisier, tell as much."""
+        shape = self.shape
+        spacing = max(shape.width, shape.length) / _POINTS
+        x = np.arange(spacing, shape.width - spacing / 2, spacing)
+        y = np.arange(UNSEEN * shape.length, (1 - UNSEEN) * shape.length, spacing)
+        points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        points = points[shapely.contains_xy(shape.polygon().buffer(-_MARGIN * spacing), *points.T)]
+        reading = self.coupon.elements.interpolation(points).from_nodes
+        noise = _NOISE * spacing * np.outer(_alternating(FRAMES), _alternating(len(points)))[..., None]
+        return Cloud(points, np.array([reading @ state.displacements for state in self.states]) + noise)
+
+
+def _gripped(shape: Shape, thickness: float) -> Elements:
+    size = min(QUICK.element_size(shape.width * shape.length), shape.length / _ROWS)
+    points, cells = mesh_polygon("the specimen", shape.polygon(), size, 0, np.empty((0, 2)), QUICK.grading)
+    grips = np.isclose(points[:, 1], [[0.0], [shape.length]], atol=1e-6)
+    free = np.zeros(points.shape, bool)
+    return _driven_at(grips, Elements(points, cells, thickness, free, free[None])).quadratic().untangled()
+
+
+def _driven_at(ends: Mask, elements: Elements) -> Elements:
+    """Clamped at the lower and the upper nodes (2, nodes), whose forces along y are the channels."""
+    return replace(elements, driven=np.outer(ends.any(axis=0), [True, True]), members=ends[..., None] & [False, True])
+
+
+def _alternating(count: int) -> Floats:
+    return (-1.0) ** np.arange(count)

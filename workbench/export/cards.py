@@ -11,12 +11,12 @@ from workbench.classical.laws import title_of
 from workbench.classical.modes import covered_paths
 from workbench.errors import InputError
 from workbench.materials.functions import NUMPY
-from workbench.materials.memory import BEHAVIOURS
 from workbench.materials.softening import Softening
 from workbench.pann.model import Model
 
 _ISOTROPIC = ("neo-hooke", "mooney-rivlin", "yeoh", "ogden")
-_QUADRATIC, _FIBRES = dict.fromkeys(_ISOTROPIC, "quadratic"), {"holzapfel": "simo-taylor"}
+_QUADRATIC = dict.fromkeys(_ISOTROPIC, "quadratic")
+_FIBRES = {"holzapfel": "simo-taylor"}
 SOLVERS = {
     "abaqus-card": Solver("Abaqus", _QUADRATIC | _FIBRES, "hyperfoam", Rules("pseudo-elastic", "stress")),
     "ansys-card": Solver(
@@ -30,11 +30,17 @@ SOLVERS = {
 # The memory that a solver's law for fibres takes, where that is not every kind.
 _WITH_FIBRES = {"ansys-card": ("elastic", "viscous"), "dyna-card": ("elastic",)}
 
+# A curve of eta has its points where erf changes, which is up to so many widths below the peak, short of W = 0.
+_POINTS_IN_DROP = 10
+_SATURATED = 2.5
+_NEAR_REST = 0.9
+_BEYOND_LAST = 1.01  # all curves end at this multiple of the last peak
+
 
 def card_values(model: Model, to: str, source: Path) -> dict[str, Any]:
     """What the template of a card needs."""
     solver = SOLVERS[to]
-    if len(model.fibres) and model.behaviour not in _WITH_FIBRES.get(to, BEHAVIOURS):
+    if len(model.fibres) and to in _WITH_FIBRES and model.behaviour not in _WITH_FIBRES[to]:
         cause = f"this model has fibres and is {model.behaviour}, and the law of {solver.name} for fibres cannot be"
         raise InputError(source, cause, "Export it with --to abaqus-card, febio-card, umat, calculix or ufl")
     if not (paths := covered_paths(model)):
@@ -63,13 +69,15 @@ def card_values(model: Model, to: str, source: Path) -> dict[str, Any]:
 def _softening_table(card: Card, curves: int = 60) -> list[tuple[float, list[tuple[float, float]]]]:
     """For each Wmax a curve of (W, eta). They all span the same W, to twice the largest of the fit."""
     assert card.cycles
-    p, top = card.history.softening, 2 * card.cycles.largest_energy(card.law)
+    p = card.history.softening
+    top = 2 * card.cycles.largest_energy(card.law)
     term = Softening(1 / p["r"], p["m"], p["beta"])
     # eta drops over a width of m + beta Wmax, so the curves lie a fixed share of that apart.
     widths = np.geomspace(p["m"], p["m"] + p["beta"] * top, curves + 1)[1:]
     table = []
     for largest, width in zip((widths - p["m"]) / p["beta"], widths, strict=True):
-        W = np.unique(np.r_[0.0, largest - np.linspace(0, min(2.5 * width, 0.9 * largest), 10), 1.01 * top])
+        drop = np.linspace(0, min(_SATURATED * width, _NEAR_REST * largest), _POINTS_IN_DROP)
+        W = np.unique(np.r_[0.0, largest - drop, _BEYOND_LAST * top])
         table.append((largest, list(zip(W, 1 - term.loss(np.minimum(W, largest), largest, NUMPY), strict=True))))
     return table
 

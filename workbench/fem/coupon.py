@@ -8,6 +8,7 @@ specimen's order. On one rank, that is all of them.
 """
 
 from collections.abc import Hashable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -98,7 +99,6 @@ class Coupon:
         self.comm = alone() if comm is None else comm
         self.dimension = self.out_of_plane.dimension
         self.components = PLANE if self.out_of_plane.is_sheet else ALL  # of F, counted row by row
-        self.members = elements.members.reshape(len(elements.members), -1).astype(float)  # (channels, unknowns)
 
         self.grid = Grid(self.comm, elements.cell, elements.points, elements.cells)
         self.system = System(self.grid, elements.driven)
@@ -106,7 +106,7 @@ class Coupon:
         self._order = np.argsort(self.grid.cell_numbers)  # dolfinx's cells in the specimen's order
         self._unknowns = Unknowns(self.system.u, self._quadrature.function(1), self._quadrature.function(1))
         self._forms: dict[Hashable, CouponForms] = {}
-        self._embedded: tuple[Material, CouponForms] | None = None
+        self._padded: tuple[Material, Material, Hashable] | None = None  # the last material, padded, and its formula
         self.set_thickness(np.full(len(elements.cells), elements.thickness))
         self.rest = Deformation(np.zeros(elements.points.shape), np.ones(len(self.volumes)))
 
@@ -117,6 +117,18 @@ class Coupon:
     @property
     def free_thickness(self) -> bool:
         return self.out_of_plane.thickness_is_free
+
+    @property
+    def members(self) -> Floats:
+        """(channels, unknowns): it sums the nodal forces to the measured ones."""
+        return self.elements.members.reshape(len(self.elements.members), -1).astype(float)
+
+    def with_supports(self, elements: Elements) -> "Coupon":
+        """The same mesh and forms, driven and measured as these ``elements`` are."""
+        other = copy(self)
+        other.elements = elements
+        other.system = self.system.with_supports(elements.driven)
+        return other
 
     def set_thickness(self, thickness: Floats) -> None:
         """In mm for each of the specimen's cells. It sets the ``volumes`` (points,) in mm^3."""
@@ -141,14 +153,17 @@ class Coupon:
 
     def forms(self, material: Material) -> CouponForms:
         """The compiled forms, with the numbers of this material and its fibres turned to the specimen's axes."""
-        if self._embedded is None or self._embedded[0] is not material:
+        if self._padded is None or self._padded[0] is not material:
             padded = material.padded()
-            formula = formula_of(padded)
-            if formula not in self._forms:
-                self._forms[formula] = CouponForms(self._quadrature, self._unknowns, self.out_of_plane, padded)
+            self._padded = material, padded, formula_of(padded)
+        _, padded, formula = self._padded
+        if formula not in self._forms:
+            self._forms[formula] = CouponForms(self._quadrature, self._unknowns, self.out_of_plane, padded)
             self._forms[formula].material.assign(padded, self.fibres(material))
-            self._embedded = material, self._forms[formula]
-        return self._embedded[1]
+        forms = self._forms[formula]
+        if forms.material.material is not padded:
+            forms.material.assign(padded, self.fibres(material))
+        return forms
 
     def fibres(self, material: Material) -> Floats:
         """The material's fibres in the specimen's axes."""
@@ -235,8 +250,8 @@ class Coupon:
         count = stress.shape[2]
         across = stress[:, -1]  # dP33 of a sheet. In a volume, its factors are zero.
         relaxed = stress[:, :size] + state.thinning[..., None] * across[:, None]
-        du = -state.K.solve(self.nodal_forces(relaxed), _RESPONSE_TOLERANCE)
-        virtual = self.members.T - state.K.solve(state.K @ self.members.T, _FORCE_TOLERANCE)
+        du = -self.system.solve(state.K, self.nodal_forces(relaxed), _RESPONSE_TOLERANCE)
+        virtual = self.members.T - self.system.solve(state.K, state.K @ self.members.T, _FORCE_TOLERANCE)
         if not self.free_thickness:
             return Response(du, np.zeros((len(stress), count)), virtual)
         df = (self.gradient @ du).reshape(-1, size, count)

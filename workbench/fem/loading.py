@@ -145,7 +145,7 @@ class _Balance:
         coupon, state = self.coupon, self.state
         assert state.K is not None
         du = np.where(coupon.system.free, 0.0, (self.target - state.displacements).ravel())
-        du -= state.K.solve((state.forces + state.K @ du)[:, None], _LINEAR_TOLERANCE)[:, 0]
+        du -= coupon.system.solve(state.K, (state.forces + state.K @ du)[:, None], _LINEAR_TOLERANCE)[:, 0]
 
         d = coupon.dimension
         df = (coupon.gradient @ du).reshape(-1, d * d)

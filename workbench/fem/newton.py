@@ -4,6 +4,9 @@ from typing import Protocol
 
 MOST_ITERATIONS = 15
 _HALVINGS = 4
+_RECENT = 3  # iterates, against whose largest |R| a step is judged
+_LOOSEST_KRYLOV = 1e-3
+_KRYLOV_SAFETY = 0.3  # of the tolerance that would just finish the solve
 
 
 class Diverged(Exception):
@@ -36,8 +39,8 @@ def newton(
     history: list[float] = []  # since the held unknowns arrived, before which |R| says nothing
     for iteration in range(1, iterations + 1):
         # A Krylov solve need only be as exact as the linearisation is, or as the end result has to be.
-        left = imbalance / scale if history and scale else 1.0
-        if problem.find_step(min(1e-3, max(left, 0.3 * tolerance / left))):
+        left = imbalance / scale if history and scale and imbalance else 1.0
+        if problem.find_step(min(_LOOSEST_KRYLOV, max(left, _KRYLOV_SAFETY * tolerance / left))):
             problem.move(1.0)
             return iteration
         for halvings in range(_HALVINGS + 1):
@@ -48,7 +51,7 @@ def newton(
                 if halvings == _HALVINGS:
                     raise
                 continue
-            if not descent or len(history) < 2 or imbalance < max(history[-3:]):
+            if not descent or len(history) < 2 or imbalance < max(history[-_RECENT:]):
                 break
         else:
             break

@@ -9,7 +9,11 @@ from workbench.fem.newton import Diverged
 from workbench.io.progress import progress
 
 SMALLEST_STEP = 5e-4
-_EASY = 5  # iterations
+_EASY = 5  # after a step of no more iterations, the next may be twice as long
+_SAFETY = 0.85  # of the step that would just meet the allowed error
+_DEEPEST_CUT = 10  # an error shortens a step by no more than this factor at once
+_FINEST = 100  # a step of ``smallest`` over this is accepted whatever its error
+_SLACK = 0.01  # a rest of this share of a step gets no step of its own
 
 log = logging.getLogger("workbench")
 
@@ -40,14 +44,13 @@ class Path(Protocol):
 def march(
     path: Path, targets: Sequence[float], smallest: float = SMALLEST_STEP, largest: float = float("inf")
 ) -> Iterator[float]:
-    """Go from load 0 through the rising ``targets``, and yield each once it is accepted. Raises Stopped.
-
-    A step that is too coarse is accepted all the same at a hundredth of ``smallest``.
-    """
-    load, step, finest = 0.0, largest, smallest / 100
+    """Go from load 0 through the rising ``targets``, and yield each once it is accepted. Raises Stopped."""
+    load = 0.0
+    step = largest
+    finest = smallest / _FINEST
     for target in progress(targets, "Load step"):
         while load < target:
-            parts = ceil((target - load) / min(step, largest) - 0.01)
+            parts = ceil((target - load) / min(step, largest) - _SLACK)
             trial = target if parts <= 1 else load + (target - load) / parts
             taken = trial - load
             try:
@@ -58,11 +61,13 @@ def march(
                     raise Stopped(load, str(failure)) from None
                 log.debug("At the load factor %.4g %s. Halving the step.", trial, failure)
                 continue
-            fitting = max(0.85 * taken / error**0.5, finest) if error else largest
-            if error > 1 and taken > 1.1 * finest:
-                step = max(fitting, taken / 10)
+            accurate = max(_SAFETY * taken / error**0.5, finest) if error else largest
+            if error > 1 and _SAFETY * taken > finest:
+                step = max(accurate, taken / _DEEPEST_CUT)
                 continue
             path.accept()
             load = trial
-            step = min(fitting, max(step, 2 * taken) if iterations <= _EASY else step)
+            if iterations <= _EASY:
+                step = max(step, 2 * taken)
+            step = min(step, accurate)
         yield target

@@ -4,6 +4,7 @@ dolfinx numbers the unknowns anew and shares them among the ranks. Everything th
 on every rank, and in the order of the specimen's own nodes.
 """
 
+from copy import copy
 from typing import Any
 
 from mpi4py import MPI
@@ -45,10 +46,6 @@ class Stiffness:
         self.matrix.mult(motion, forces)
         return self.system.whole(forces.array)
 
-    def solve(self, forces: Floats, tolerance: float) -> Floats:
-        """u (unknowns, r) with K u = ``forces`` where it is free, and 0 elsewhere. ``tolerance`` is for multigrid."""
-        return self.system.solve(self, forces, tolerance)
-
 
 class System:
     """The unknowns of one mesh, and the one solver that serves each of its stiffnesses in turn."""
@@ -68,6 +65,13 @@ class System:
         self._held: Any = None
         self._solver: Any = None
         self._loaded: Stiffness | None = None
+
+    def with_supports(self, driven: Mask) -> "System":
+        """The same unknowns, of which others are prescribed. It solves the same stiffnesses."""
+        other = copy(self)
+        other.free = ~driven.ravel()
+        other._held = other._solver = other._loaded = None
+        return other
 
     def place(self, displacements: Floats) -> None:
         """Set the Function ``u`` to these, (nodes, d)."""
@@ -95,7 +99,10 @@ class System:
         return Stiffness(self, self._assembled.copy())
 
     def solve(self, stiffness: Stiffness, forces: Floats, tolerance: float) -> Floats:
-        """See ``Stiffness.solve``. Collective. Raises Diverged."""
+        """u (unknowns, r) with K u = ``forces`` where it is free, and 0 elsewhere. Collective. Raises Diverged.
+
+        ``tolerance`` is for multigrid.
+        """
         if stiffness is not self._loaded:
             self._load(stiffness)
         right = np.asfortranarray((forces * self.free[:, None])[self.owned])

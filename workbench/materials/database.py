@@ -17,6 +17,9 @@ FORMAT_VERSION = 2  # adds history and time. Without histories, version 1 is wri
 _TENSORS = [f"{name}{i}{j}" for name in ("F", "sigma") for i in "123" for j in "123"]
 _COLUMNS = [*_TENSORS, "weight", "incompressible"]
 _MEMORY = ["history", "time"]
+_UNLOADED = 0.01  # a state with a smaller share of the largest strain tells no stiffness
+_BITS = 21  # that ``rounded`` keeps
+_OFF_POWERS = 0.3  # keeps a largest value such as 1 or 2 away from where round-off would change the step
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +43,15 @@ class Database(ReadOnly):
         """The median of |sigma| / |ln V| in MPa."""
         strain = np.linalg.norm(np.log(np.linalg.svd(self.F, compute_uv=False)), axis=1)
         stress = np.sqrt(np.nansum(self.cauchy_stress**2, axis=(1, 2)))
-        loaded = (strain > 0.01 * strain.max()) & (stress > 0)
+        loaded = (strain > _UNLOADED * strain.max()) & (stress > 0)
         return float(np.median(stress[loaded] / strain[loaded]))
 
     def rounded(self) -> "Database":
         """To about six digits of the largest value of each kind."""
 
         def short(x: Floats) -> Floats:
-            step = 2.0 ** (np.ceil(np.log2(np.nanmax(np.abs(x)) or 1.0) + 0.3) - 21)
+            largest = np.nanmax(np.abs(x)) or 1.0
+            step = 2.0 ** (np.ceil(np.log2(largest) + _OFF_POWERS) - _BITS)
             return np.round(x / step) * step
 
         weights = np.exp(np.round(np.log(self.weights), 5))
@@ -81,7 +85,8 @@ def load_database(path: Path) -> Database:
         raise InputError(path, "it is empty or not UTF-8 text", fix) from error
     if "format_version" not in header or not any(rows):
         raise InputError(path, "it has no format_version column, or no states", fix)
-    table, names = [], _COLUMNS + _MEMORY if "history" in header else _COLUMNS
+    names = _COLUMNS + _MEMORY if "history" in header else _COLUMNS
+    table = []
     for line, row in enumerate(rows, start=2):
         if not row:
             continue
@@ -92,19 +97,22 @@ def load_database(path: Path) -> Database:
         except (ValueError, KeyError) as error:
             raise InputError(path, "a value is missing or is not a number", fix, f"line {line}") from error
     values = np.array(table)
-    F, stress, weights = values[:, :9].reshape(-1, 3, 3), values[:, 9:18].reshape(-1, 3, 3), values[:, 18]
-    sound = np.isfinite(values[:, [*range(9), 18]]).all(axis=1) & ~np.isinf(values).any(axis=1)
-    if not (sound := sound & (determinant(F) > 0) & (weights > 0)).all():
+    column = dict(zip(names, values.T, strict=True))
+    F, stress = values[:, : len(_TENSORS)].reshape(-1, 2, 3, 3).swapaxes(0, 1)
+    weights = column["weight"]
+    sound = np.isfinite(F).all(axis=(1, 2)) & ~np.isinf(values).any(axis=1) & (determinant(F) > 0) & (weights > 0)
+    if not sound.all():
         cause = "det F or the weight is not positive, or a value is infinite"
         raise InputError(path, cause, fix, f"state {np.argmin(sound) + 1}")
-    memory = _histories(path, values[:, 20], values[:, 21], fix) if "history" in header else (None, None)
-    return Database(F, stress, weights, bool(values[0, 19]), *memory)
+    history, times = _histories(path, column["history"], column["time"], fix) if "history" in header else (None, None)
+    return Database(F, stress, weights, bool(column["incompressible"][0]), history, times)
 
 
 def _histories(path: Path, history: Floats, times: Floats, fix: str) -> tuple[Integers, Floats | None]:
     """The two columns of version 2. A history has all its times, or none."""
     sound = (history == np.round(history)) & (history >= 0)
-    order, untimed = np.argsort(history, kind="stable"), np.isnan(times)
+    order = np.argsort(history, kind="stable")
+    untimed = np.isnan(times)
     sound &= untimed | (times >= 0)
     onwards = (np.diff(times[order]) >= 0) | (untimed[order[1:]] & untimed[order[:-1]])
     sound[order[1:]] &= (np.diff(history[order]) != 0) | onwards

@@ -1,13 +1,26 @@
 """Homogeneous tests of a material along x or y, with no stress on the free faces."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import block_diag
 
-from workbench.arrays import Floats
+from workbench.arrays import Floats, Integers
 from workbench.materials.material import Material
 
-# For each mode: the power of the stretch across the load, and the axes whose faces are free.
-MODES = {"uniaxial": (-0.5, [1, 2]), "equibiaxial": (1.0, [2]), "pure-shear": (0.0, [2])}
+
+class Mode(NamedTuple):
+    power: float  # if the volume is kept, the stretch across the load is that along it to this power
+    free: list[int]  # the axes whose faces are free: 1 is across the load, and 2 is the thickness
+
+
+MODES = {"uniaxial": Mode(-0.5, [1, 2]), "equibiaxial": Mode(1.0, [2]), "pure-shear": Mode(0.0, [2])}
+
+_MOST_ITERATIONS = 60
+_LONGEST_STEP = 0.2  # in the logarithm of a stretch
+# Newton's method ends with a step below this. The step still corrects the stress, which is then right to its square.
+_LAST_STEP = 1e-10
+_LAST_STEP_FROM_NEAR = 3e-3
 
 
 def bulk_modulus(material: Material) -> float:
@@ -22,34 +35,54 @@ def homogeneous_test(
 
     A strip in uniaxial tension is also free to shear, as it does when fibres cross it at an angle. The stress is NaN
     beyond a locking stretch. ``near``, the F of a similar material, is a start from which five digits come quickly.
+
+    The unknowns are z = (ln F11, ln F22, ln F33, the shear along the load).
     """
     mode = "uniaxial" if mode == "compression" else mode
     power, free = MODES[mode]
     axes = np.eye(3)[:, [axis, 1 - axis, 2]]
-    moves = axes[:, free]
+    entries = np.array([0, 4, 8, 1 if axis == 0 else 3])  # of F, counted row by row
+
+    freedoms = axes[:, free]  # the directions in which z may move, as columns
     if material.incompressible:
-        moves = moves[:, :-1] - moves[:, -1:]
-    # The unknowns are the logarithms of the diagonal of F, and its shear along the load.
-    moves = block_diag(moves, np.ones((1, int(mode == "uniaxial" and len(material.fibres) > 0))))
-    z = np.log(stretch)[:, None] * np.r_[axes @ [1.0, power, -1.0 - power], 0.0]
-    entries = np.array([0, 4, 8, 1 + 2 * axis])
-    F = np.zeros((len(stretch), 3, 3))
-    if near is not None:
+        freedoms = freedoms[:, :-1] - freedoms[:, -1:]
+    shears = mode == "uniaxial" and len(material.fibres) > 0
+    freedoms = block_diag(freedoms, np.ones((1, int(shears))))
+
+    if near is None:
+        z = np.log(stretch)[:, None] * np.r_[axes @ [1.0, power, -1.0 - power], 0.0]
+    else:
         z = np.c_[np.log(np.einsum("nii->ni", near)), near.reshape(-1, 9)[:, entries[3]]]
-    for _ in range(60):
-        F.reshape(-1, 9)[:, entries] = np.c_[np.exp(z[:, :3]), z[:, 3]]
-        rates = np.c_[np.exp(z[:, :3]), np.ones(len(z))]
-        P, A = material.equilibrium_response(F, material.fibres, entries, order=2 if moves.size else 1)
-        work = P * rates
-        if not moves.size:
+    for _ in range(_MOST_ITERATIONS):
+        F, gradient, hessian = _linearised(material, z, entries, order=2 if freedoms.size else 1)
+        if not freedoms.size:
             break
-        slope = A * rates[:, :, None] * rates[:, None] + work[:, None] * np.diag([1.0, 1.0, 1.0, 0.0])
-        # The absolute eigenvalues keep each step downhill in energy.
-        values, vectors = np.linalg.eigh(moves.T @ np.nan_to_num(slope) @ moves)
-        along = np.einsum("nij,ni->nj", vectors, np.nan_to_num(work) @ moves) / np.maximum(np.abs(values), 1e-300)
-        step = np.einsum("nij,nj->ni", vectors, along) @ moves.T
-        if np.abs(step).max() < (1e-10 if near is None else 3e-3):
-            work = work - np.einsum("nij,nj->ni", slope, step)
+        step = _downhill(gradient, hessian, freedoms)
+        if np.abs(step).max() < (_LAST_STEP if near is None else _LAST_STEP_FROM_NEAR):
+            gradient = gradient + np.einsum("nij,nj->ni", hessian, step)
             break
-        z = z - step / np.maximum(1.0, 5 * np.abs(step).max(axis=1, keepdims=True))
-    return F, (work[:, axis] - material.incompressible * work[:, 2]) / stretch
+        z = z + step / np.maximum(1.0, np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP)
+    # dpsi/dln(stretch) is the Kirchhoff stress. If the volume is kept, a pressure frees the faces.
+    kirchhoff = gradient[:, axis] - gradient[:, 2] if material.incompressible else gradient[:, axis]
+    return F, kirchhoff / stretch
+
+
+def _linearised(material: Material, z: Floats, entries: Integers, order: int) -> tuple[Floats, Floats, Floats]:
+    """F, dpsi/dz (n, 4) and, for order 2, d2psi/dz dz (n, 4, 4)."""
+    stretches = np.exp(z[:, :3])
+    F = np.zeros((len(z), 3, 3))
+    F.reshape(-1, 9)[:, entries] = np.c_[stretches, z[:, 3]]
+    dF_dz = np.c_[stretches, np.ones(len(z))]
+    P, A = material.equilibrium_response(F, material.fibres, entries, order)
+    gradient = P * dF_dz
+    if order == 1:
+        return F, gradient, A
+    return F, gradient, A * dF_dz[:, :, None] * dF_dz[:, None] + gradient[:, None] * np.diag([1.0, 1.0, 1.0, 0.0])
+
+
+def _downhill(gradient: Floats, hessian: Floats, freedoms: Floats) -> Floats:
+    """Newton's step with the absolute values of the curvatures. A point beyond its locking stretch stays put."""
+    curvatures, directions = np.linalg.eigh(freedoms.T @ np.nan_to_num(hessian) @ freedoms)
+    slopes = np.einsum("nij,ni->nj", directions, np.nan_to_num(gradient) @ freedoms)
+    lengths = np.divide(-slopes, np.abs(curvatures), out=np.zeros(slopes.shape), where=curvatures != 0)
+    return np.einsum("nij,nj->ni", directions, lengths) @ freedoms.T

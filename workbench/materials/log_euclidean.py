@@ -6,6 +6,11 @@ from scipy.linalg import expm
 from workbench.arrays import Floats
 from workbench.materials.kinematics import determinant, inverse
 
+_NEAR_IDENTITY = 0.2  # roots are taken until no entry is further from it. The series then reaches round-off
+_LAST_POWER = 21  # with this term.
+_MOST_ITERATIONS = 50  # for one root
+_ROOT_TOLERANCE = 1e-9  # the iteration is quadratic, so what is left after such a change is round-off
+
 
 def _split(A: Floats) -> tuple[Floats, Floats]:
     """Half the trace (..., 1, 1), and the deviator."""
@@ -24,18 +29,27 @@ def logarithm(F: Floats) -> Floats:
 
 def _logarithm_by_roots(F: Floats) -> Floats:
     """ln F = 2^k ln F^(1/2^k), with Denman and Beavers' square roots and ln A = 2 artanh((A - 1) / (A + 1))."""
-    one, roots = np.eye(3), 0
-    while np.abs(F - one).max(initial=0) > 0.2:
-        other, roots = one, roots + 1
-        for _ in range(50):
-            before, F, other = F, (F + inverse(other)) / 2, (other + inverse(F)) / 2
-            if np.abs(F - before).max() < 1e-9:
-                break
+    one = np.eye(3)
+    roots = 0
+    while np.abs(F - one).max(initial=0) > _NEAR_IDENTITY:
+        F = _square_root(F)
+        roots += 1
     ratio = (F - one) @ inverse(F + one)
-    series, square = np.zeros_like(F), ratio @ ratio
-    for power in range(21, 0, -2):
+    square = ratio @ ratio
+    series = np.zeros_like(F)
+    for power in range(_LAST_POWER, 0, -2):
         series = one / power + square @ series
     return 2.0 ** (roots + 1) * ratio @ series
+
+
+def _square_root(F: Floats) -> Floats:
+    root, inverse_root = F, np.eye(3)
+    for _ in range(_MOST_ITERATIONS):
+        before = root
+        root, inverse_root = (root + inverse(inverse_root)) / 2, (inverse_root + inverse(root)) / 2
+        if np.abs(root - before).max() < _ROOT_TOLERANCE:
+            break
+    return root
 
 
 def exponential(A: Floats) -> Floats:

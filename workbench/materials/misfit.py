@@ -8,14 +8,19 @@ import numpy as np
 from workbench.arrays import Floats, Integers
 from workbench.materials import invariants
 from workbench.materials import kinematics as kin
+from workbench.materials import symmetric as sym
 from workbench.materials.database import Database
 from workbench.materials.material import Material
 
-_ROWS, _COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
+SLOW = 1e9  # s between the states of a history without times
+
 # With these factors the sum of squares of the six components is the Frobenius norm.
 _FACTORS = np.array([1.0, 1.0, 1.0, kin.ROOT_2, kin.ROOT_2, kin.ROOT_2])
-_STEP = 1e-4
-SLOW = 1e9  # s between the states of a history without times
+_DIFFERENCE = 1e-4  # of ln F33, for the derivative of the stress by it
+# A poor material must not throw the thickness far off: these bound its stiffness across the sheet from below, as a
+# share of the secant stiffness, and its change of ln F33 from above.
+_LEAST_STIFFNESS = 0.1
+_MOST_THINNING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +32,9 @@ class StressMisfit:
     target: Floats  # (states, components)
     F: Floats | None = None  # (states, 3, 3): where the invariants were taken
 
-    def residuals(self, slopes: Floats) -> Floats:
-        return np.einsum("nck,nk->nc", self.operator, slopes) - self.target
+    def residuals(self, derivatives: Floats) -> Floats:
+        """For dpsi/dI_k (states, invariants)."""
+        return np.einsum("nck,nk->nc", self.operator, derivatives) - self.target
 
 
 def stress_misfit(
@@ -43,16 +49,13 @@ def stress_misfit(
     With ``coupling`` (states, 3, 3), the model's stress is taken as sigma - coupling sigma33. ``gradients`` gives
     dI/dF (states, k, 3, 3) for other invariants than the material's.
     """
-    F, J = database.F, kin.determinant(database.F)[:, None, None, None]
+    F = database.F
+    J = kin.determinant(F)[:, None, None, None]
     known = ~np.isnan(database.cauchy_stress)
+    dI_dF = invariants.gradients(F, fibres) if gradients is None else gradients(F)
     # The data stands first, then the stress that each dpsi/dI_k gives.
-    tensors = np.concatenate(
-        [
-            np.nan_to_num(database.cauchy_stress)[:, None],
-            (gradients(F) if gradients else invariants.gradients(F, fibres)) @ kin.transpose(F)[:, None] / J,
-        ],
-        axis=1,
-    )
+    measured = np.nan_to_num(database.cauchy_stress)[:, None]
+    tensors = np.concatenate([measured, dI_dF @ kin.transpose(F)[:, None] / J], axis=1)
     if database.incompressible:
         tensors = tensors - tensors[..., 2:, 2:] * np.eye(3)
     elif coupling is not None:
@@ -61,10 +64,10 @@ def stress_misfit(
     if measure == "second-piola":
         back = kin.inverse(F)[:, None]
         tensors = J * back @ tensors @ kin.transpose(back)
-    rows = tensors[..., _ROWS, _COLUMNS] * _FACTORS * np.sqrt(database.weights)[:, None, None]
-    in_plane = np.abs(rows[..., 4:]).max() == 0
-    rows = rows[..., : 4 if in_plane else 6] / np.linalg.norm(rows[:, 0])
-    return StressMisfit(invariants.values(F, fibres), kin.transpose(rows[:, 1:]), rows[:, 0], F)
+    rows = tensors[..., sym.ROWS, sym.COLUMNS] * _FACTORS * np.sqrt(database.weights)[:, None, None]
+    components = sym.IN_SPACE if rows[..., sym.IN_SHEET :].any() else sym.IN_SHEET
+    rows = rows[..., :components] / np.linalg.norm(rows[:, 0])
+    return StressMisfit(invariants.values(F, fibres), operator=kin.transpose(rows[:, 1:]), target=rows[:, 0], F=F)
 
 
 def relaxed_misfit(
@@ -76,21 +79,23 @@ def relaxed_misfit(
     that is far too compressible. So the thickness counts as a response: the 33 component holds the error of its
     logarithm times the secant stiffness.
     """
-    F, stress = database.F.copy(), database.cauchy_stress.copy()
-    free = (stress[:, 2, 2] == 0) & ~(F[:, 2, :2].any(axis=1) | F[:, :2, 2].any(axis=1))
+    F = database.F.copy()
+    stress = database.cauchy_stress.copy()
+    sheared_across = F[:, 2, :2].any(axis=1) | F[:, :2, 2].any(axis=1)
+    free = (stress[:, 2, 2] == 0) & ~sheared_across
     if database.incompressible or material.memory.size or not free.any():
         return stress_misfit(database, material.fibres, measure, None, gradients)
     stiffness = database.secant_stiffness
 
     def linearise() -> tuple[Floats, Floats]:
         """sigma33 and dsigma / dln F33."""
-        here, thicker = np.split(material.cauchy_stress(np.r_[F, F * [1, 1, 1 + _STEP]]), 2)
-        rate = (thicker - here) / _STEP
-        rate[:, 2, 2] = np.maximum(rate[:, 2, 2], 0.1 * stiffness)
+        here, thicker = np.split(material.cauchy_stress(np.r_[F, F * [1, 1, 1 + _DIFFERENCE]]), 2)
+        rate = (thicker - here) / _DIFFERENCE
+        rate[:, 2, 2] = np.maximum(rate[:, 2, 2], _LEAST_STIFFNESS * stiffness)
         return here[:, 2, 2], rate
 
     normal, rate = linearise()
-    thinner = free * np.clip(normal / rate[:, 2, 2], -0.1, 0.1)
+    thinner = free * np.clip(normal / rate[:, 2, 2], -_MOST_THINNING, _MOST_THINNING)
     F[:, 2, 2] *= np.exp(-thinner)
     stress[:, 2, 2] += stiffness * thinner
     rate = linearise()[1]
@@ -106,11 +111,12 @@ def residuals(
         misfit = relaxed_misfit(material, database, measure)
         errors = misfit.residuals(material.derivatives(misfit.values)[0])
     else:
-        P = (history_stress(material, database) if followed is None else followed) @ kin.cofactor(database.F)
-        errors = stress_misfit(database, material.fibres, measure, None, lambda F: P[:, None]).residuals(
-            np.ones((len(P), 1))
-        )
-    errors[:, 0] *= slack(database) * errors[:, 0] >= 0
+        # The whole stress stands in for the gradient of one invariant, with a factor of 1.
+        sigma = history_stress(material, database) if followed is None else followed
+        P = sigma @ kin.cofactor(database.F)
+        misfit = stress_misfit(database, material.fibres, measure, gradients=lambda F: P[:, None])
+        errors = misfit.residuals(np.ones((len(P), 1)))
+    errors[slack(database) * errors[:, 0] < 0, 0] = 0.0
     return errors.ravel()
 
 
@@ -132,7 +138,8 @@ def paths_of(database: Database) -> tuple[Integers, Floats]:
     order = np.argsort(history, kind="stable")
     _, first, column = np.unique(history[order], return_index=True, return_inverse=True)
     step = np.arange(len(order)) - first[column]
-    rows, times = np.full((step.max() + 1, len(first)), -1), np.zeros((step.max() + 1, len(first)))
+    rows = np.full((step.max() + 1, len(first)), -1)
+    times = np.zeros(rows.shape)
     rows[step, column] = order
     clock = np.full(len(order), np.nan) if database.times is None else database.times[order]
     times[step, column] = np.where(np.isnan(clock), SLOW * (step + 1), clock)
@@ -173,7 +180,9 @@ def merge(databases: Sequence[Database]) -> Database:
 def _merged_histories(databases: Sequence[Database]) -> tuple[Integers | None, Floats | None]:
     if all(database.history is None for database in databases):
         return None, None
-    histories, times, count = [], [], 0
+    histories = []
+    times = []
+    count = 0
     for database in databases:
         rows, clock = paths_of(database)
         places = np.argsort(rows, axis=None)[-len(database) :]

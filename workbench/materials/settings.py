@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from workbench.io.section import Section
+from workbench.materials.mechanism import Mechanism
 from workbench.materials.memory import Memory
 from workbench.materials.reference import LAWS, ReferenceMaterial
 from workbench.materials.softening import Softening
@@ -98,6 +99,8 @@ class ReferenceSettings(Section):
     def material(self) -> ReferenceMaterial:
         parameters = LAWS[self.law].parameters(self.incompressible) | self.parameters
         families = self.fibre_families if self.law == "holzapfel" else 0
-        softening = (Softening(1 / it.r, it.m, it.beta),) if (it := self.softening) else ()
-        memory = Memory(softening, tuple(Branch(**branch.model_dump()) for branch in self.branches))
+        mechanisms: list[Mechanism] = [Branch(**branch.model_dump()) for branch in self.branches]
+        if self.softening is not None:
+            mechanisms.append(Softening(share=1 / self.softening.r, energy=self.softening.m, slope=self.softening.beta))
+        memory = Memory(mechanisms)
         return ReferenceMaterial(self.law, parameters, self.incompressible, self.fibre_angle, families, memory)

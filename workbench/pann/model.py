@@ -18,7 +18,8 @@ from workbench.pann.padding import common_network, moved_into
 
 # A band is this many RMS deviations of the samples from the model, joined with a share of the value for what no
 # sample can see. benchmarks/calibration.py measures how often it holds the truth.
-WIDTH, FLOOR = 2.5, 0.005
+WIDTH = 2.5
+FLOOR = 0.005
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,13 +69,15 @@ class Network:
         layers = tuple(
             (take(after, before), take(after)) for before, after in pairwise((len(self.inputs), *self.hidden))
         )
-        output, linear = take(self.hidden[-1]), take(len(self.inputs) if self.linear else 0)
+        output = take(self.hidden[-1])
+        linear = take(len(self.inputs) if self.linear else 0)
         terms = take(len(self.terms))
         return Layout(layers, output, linear, terms, size)
 
     def non_negative(self) -> Mask:
         """The weights that must not be negative for the energy to be polyconvex."""
-        bounded, signed = np.ones(self.layout.size, bool), np.isin(self.inputs, list(inputs.SIGNED))
+        bounded = np.ones(self.layout.size, bool)
+        signed = np.isin(self.inputs, list(inputs.SIGNED))
         for _, biases in self.layout.layers:
             bounded[biases] = False
         bounded[self.layout.layers[0][0][:, signed]] = False
@@ -95,7 +97,7 @@ class Network:
             pairs = zip(matrix, biases.tolist(), strict=True)
             z = [fn.softplus(_combine(z, row, weights) + weights[b]) for row, b in pairs]
         terms = [x[name] if power == 1 else fn.ramp(x[name] - knot) ** power for name, power, knot in self.terms]
-        return z + given * self.linear + terms
+        return [*z, *(given if self.linear else []), *terms]
 
     def core(self, values: Sequence[Scalar], fn: Functions, weights: Sequence[Scalar]) -> Scalar:
         """psi_NN."""

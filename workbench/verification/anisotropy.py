@@ -5,9 +5,12 @@ beside changes of the isotropic energy and of the mesh's blurring. The material 
 explain most of what the others leave of the measured field, and make one direction clearly stiffer than another.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from workbench.arrays import Floats
+from workbench.cautions import Caution, Kind
 from workbench.materials import invariants
 from workbench.measurement.contraction import contracts_too_little
 from workbench.parallel import Communicator, spread
@@ -15,63 +18,100 @@ from workbench.refinement.comparison import Comparison
 from workbench.refinement.grouping import patches
 
 # On the isotropic tests of benchmarks/faults.py, springs leave 0.6 or more, or change the stiffness by under 4 %.
-_LEFT, _STIFFER = 0.5, 1.08
+_MOST_LEFT = 0.5
+_LEAST_RATIO = 1.08
+
 _ANGLES = np.radians(np.arange(0, 180, 30))
-_FRAMES = 4
+_FRAMES = 4  # spread over the upper three quarters of the strains
+_EVERY = 20  # one point in so many is enough to rank the frames
+_RIDGE = 0.1  # a change of the whole stiffness costs this share of the squared misfit, which keeps idle ones at zero
+_SOFTEST = 0.05  # first order can make a modulus negative, which would make their ratio meaningless
 
 
-def anisotropy(comparison: Comparison, stiffness: float, comm: Communicator) -> tuple[float, float, float]:
-    """The stiffest direction in degrees, the share of the squared misfit that springs leave, and the stiffness ratio.
-
-    ``stiffness`` is the material's secant modulus in MPa. Collective.
-    """
-    replica, coupon = comparison.replica, comparison.replica.coupon
-    points, _, support, matrix = replica.fields[0]
-    sums, a = patches(points), np.c_[np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES]
-    strains = np.array([np.square(state.F[::20] - np.eye(3)).mean() for state in comparison.states])
-    chosen = np.argsort(strains)[np.linspace(len(strains) // 4, len(strains) - 1, _FRAMES).astype(int)]
-
-    def rows(frame: int) -> Floats:
-        """Summed over patches, which averages the noise out: the responses, and last the misfit."""
-        if frame not in chosen:
-            return np.empty((0, 0))
-        F = comparison.states[frame].F
-        along = F @ a.T
-        springs = np.einsum("nik,kj->nkij", along * (1 - 1 / np.linalg.norm(along, axis=1, keepdims=True)), a)
-        slopes = invariants.gradients(F, np.empty((0, 3)))
-        if not coupon.incompressible:  # free of stress at rest
-            slopes = slopes - np.array([2.0, 4.0, 0.0])[:, None, None] * slopes[:, 2:]
-            slopes[:, 2] *= np.log(np.linalg.det(F))[:, None, None]
-        rising = slopes * np.log(np.square(F).sum(axis=(1, 2)) / 3)[:, None, None, None]
-        stress = stiffness * np.concatenate([springs, slopes, rising], axis=1).reshape(len(F), -1, 9)
-        state = comparison.states[frame]
-        du = coupon.respond(state, np.dstack([stress[..., coupon.components].mT, coupon.blurring(state)]))[0]
-        misfit = comparison.differences[0][frame][..., None]
-        Z = np.concatenate([(matrix @ du.reshape(matrix.shape[1], -1)).reshape(*misfit.shape[:2], -1), misfit], axis=2)
-        return (sums @ (support[frame, :, None] * Z.reshape(len(Z), -1))).reshape(-1, Z.shape[2]) / strains[
-            frame
-        ] ** 0.5
-
-    Z = np.concatenate([x for x in spread(comm, rows, len(strains)) if x.size])
-    count, misfit = len(_ANGLES), Z[:, -1]
-    fits = []
-    for A in (np.c_[Z[:, :count].sum(axis=1), Z[:, count:-1]], Z[:, :-1]):
-        # A change of the whole stiffness costs as much as a third of the misfit, which keeps idle ones at zero.
-        x = np.linalg.solve(A.T @ A + (0.1 * misfit @ misfit + 1e-300) * np.eye(A.shape[1]), A.T @ misfit)
-        fits.append((x, np.square(A @ x - misfit).sum()))
-    directions = np.radians(np.arange(-89, 91))
-    moduli = 1 + (1.5 * np.cos(directions[:, None] - _ANGLES) ** 2 - 0.5) ** 2 @ fits[1][0][:count]
-    angle = 90 - (90 - np.degrees(directions[moduli.argmax()]) - replica.test.angle) % 180
-    return float(angle), float(fits[1][1] / (fits[0][1] + 1e-300)), float(moduli.max() / max(moduli.min(), 0.05))
+class Anisotropy(NamedTuple):
+    angle: float  # of the stiffest direction, in degrees from the material's x axis
+    left: float  # the squared misfit with unequal springs, over that with equal ones
+    ratio: float  # of the largest modulus to the smallest
 
 
-def anisotropy_warnings(comparison: Comparison, stiffness: float, comm: Communicator) -> list[str]:
-    angle, left, ratio = anisotropy(comparison, stiffness, comm)
-    if left > _LEFT or ratio < _STIFFER:
+def anisotropy_warnings(comparison: Comparison, stiffness: float, comm: Communicator) -> list[Caution]:
+    """``stiffness`` is the material's secant modulus in MPa. Collective."""
+    found = anisotropy(comparison, stiffness, comm)
+    if found.left > _MOST_LEFT or found.ratio < _LEAST_RATIO:
         return []
     # A change of volume that was declared away narrows the sheet as fibres across it would.
     subject = "If the sheet does keep its volume, the" if contracts_too_little(comparison.replica.raw) else "The"
-    return [
-        f"{subject} data contradicts isotropy: the material seems stiffer at about {angle:.0f} degrees from the x "
-        'axis. Set material.symmetry = "transverse" to learn a model with fibres.'
-    ]
+    cause = (
+        f"{subject} data contradicts isotropy: the material seems stiffer at about {found.angle:.0f} degrees from "
+        "the x axis."
+    )
+    return [Caution(Kind.ANISOTROPY, cause, 'Set material.symmetry = "transverse" to learn a model with fibres.')]
+
+
+def anisotropy(comparison: Comparison, stiffness: float, comm: Communicator) -> Anisotropy:
+    """Collective."""
+    strains = np.array([np.sqrt(np.square(state.F[::_EVERY] - np.eye(3)).mean()) for state in comparison.states])
+    chosen = np.argsort(strains)[np.linspace(len(strains) // 4, len(strains) - 1, _FRAMES).astype(int)]
+
+    def rows(frame: int) -> list[Floats]:
+        return [_responses(comparison, frame, stiffness) / strains[frame]] if frame in chosen else []
+
+    table = np.concatenate([block for own in spread(comm, rows, len(strains)) for block in own])
+    springs, others, misfit = np.split(table, [len(_ANGLES), -1], axis=1)
+    if not misfit.any():
+        return Anisotropy(angle=0.0, left=1.0, ratio=1.0)
+    _, left_by_equal = _ridge_fit(np.c_[springs.sum(axis=1), others], misfit[:, 0])
+    factors, left_by_unequal = _ridge_fit(np.c_[springs, others], misfit[:, 0])
+
+    # In uniaxial tension at the angle t to a spring, its strain is (3 cos^2 t - 1) / 2 of that along the load.
+    directions = np.radians(np.arange(-89, 91))
+    spring_strains = 1.5 * np.cos(directions[:, None] - _ANGLES) ** 2 - 0.5
+    moduli = 1 + spring_strains**2 @ factors[: len(_ANGLES)]
+    angle = np.degrees(directions[moduli.argmax()]) + comparison.replica.test.angle
+    return Anisotropy(
+        angle=float(90 - (90 - angle) % 180),
+        left=left_by_unequal / left_by_equal,
+        ratio=float(moduli.max() / max(moduli.min(), _SOFTEST)),
+    )
+
+
+def _responses(comparison: Comparison, frame: int, stiffness: float) -> Floats:
+    """How the field answers each spring and each other change, and last its misfit, as columns.
+
+    The rows are sums over patches of the specimen, which averages the noise out.
+    """
+    coupon = comparison.replica.coupon
+    field = comparison.replica.fields[0]
+    state = comparison.states[frame]
+    changes = np.concatenate([_spring_stresses(state.F), _isotropic_stresses(state.F, coupon.incompressible)], axis=1)
+    stress = stiffness * changes.reshape(len(changes), -1, 9)[..., coupon.components].mT
+    du = coupon.respond(state, np.dstack([stress, coupon.discretisation_stress(state)])).displacements
+
+    misfit = comparison.differences[0][frame]
+    read = (field.reading @ du.reshape(field.reading.shape[1], -1)).reshape(*misfit.shape, -1)
+    columns = np.dstack([read, misfit]) * field.support[frame, :, None, None]
+    return (patches(field.points) @ columns.reshape(len(columns), -1)).reshape(-1, columns.shape[2])
+
+
+def _spring_stresses(F: Floats) -> Floats:
+    """P = (1 - 1 / |F a|) F a a for each direction, (points, directions, 3, 3)."""
+    a = np.c_[np.cos(_ANGLES), np.sin(_ANGLES), np.zeros(len(_ANGLES))]
+    Fa = F @ a.T
+    return np.einsum("nik,kj->nkij", Fa * (1 - 1 / np.linalg.norm(Fa, axis=1, keepdims=True)), a)
+
+
+def _isotropic_stresses(F: Floats, incompressible: bool) -> Floats:
+    """dI/dF of I1, I2 and J, and the same with factors that grow with the strain, (points, 6, 3, 3)."""
+    stresses = invariants.gradients(F, np.empty((0, 3)))
+    if not incompressible:  # made free of stress at rest, where dI1/dF = 2 and dI2/dF = 4
+        stresses = stresses - np.array([2.0, 4.0, 0.0])[:, None, None] * stresses[:, 2:]
+        stresses[:, 2] *= np.log(np.linalg.det(F))[:, None, None]
+    growth = np.log(np.square(F).sum(axis=(1, 2)) / 3)
+    return np.concatenate([stresses, stresses * growth[:, None, None, None]], axis=1)
+
+
+def _ridge_fit(columns: Floats, misfit: Floats) -> tuple[Floats, float]:
+    """The factors of the columns, and the sum of squares that they leave."""
+    penalty = _RIDGE * (misfit @ misfit) * np.eye(columns.shape[1])
+    factors = np.linalg.solve(columns.T @ columns + penalty, columns.T @ misfit)
+    return factors, float(np.square(columns @ factors - misfit).sum())
