@@ -65,7 +65,7 @@ def worker(divisions, seed):
         "unknowns": result.unknowns,
         "torque": result.reactions[1].moment[-1, 2],
         "memory": MPI.COMM_WORLD.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20),
-        "forms": len(list(cache_folder().glob("*.so"))),
+        "forms": len(list(cache_folder().rglob("*.so"))),
     }
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(figures))

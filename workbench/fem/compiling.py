@@ -12,6 +12,7 @@ from mpi4py import MPI  # noqa: F401  # loaded first, so that dolfinx and PETSc 
 # isort: split
 import dolfinx.fem
 import dolfinx.jit
+import ffcx.naming
 
 from workbench.arrays import Floats
 from workbench.parallel import Communicator
@@ -21,6 +22,7 @@ type Form = Any
 # A compiler that may regroup sums, and multiply in place of taking a whole power, halves the work of a tangent.
 # NaN and infinity keep their meaning.
 _FLAGS = ["-O2", "-g0", "-funsafe-math-optimizations", "-fno-math-errno"]
+_NAME_LENGTH = 12
 
 
 def cache_folder() -> Path:
@@ -42,9 +44,10 @@ def _sole_user(folder: Path) -> Iterator[None]:
         yield
 
 
-def _compile[T](comm: Communicator, make: Callable[[dict[str, Any]], T]) -> T:
+def _compile[T](comm: Communicator, signature: str, make: Callable[[dict[str, Any]], T]) -> T:
     """Collective: rank 0 compiles, and the others load its result."""
-    folder = cache_folder()
+    # Each form has a folder and a lock of its own, so that runs side by side wait only for what they both need.
+    folder = cache_folder() / signature[:_NAME_LENGTH]
     options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS}
     if comm.rank:
         return make(options)
@@ -54,9 +57,14 @@ def _compile[T](comm: Communicator, make: Callable[[dict[str, Any]], T]) -> T:
 
 def compiled(form: Form) -> Form:
     """The dolfinx form of a UFL form. Collective."""
-    return _compile(form.ufl_domain().ufl_cargo().comm, lambda options: dolfinx.fem.form(form, jit_options=options))
+    comm = form.ufl_domain().ufl_cargo().comm
+    return _compile(comm, form.signature(), lambda options: dolfinx.fem.form(form, jit_options=options))
 
 
 def compiled_expression(expression: Any, points: Floats, comm: Communicator) -> Any:
     """The dolfinx Expression at ``points`` of the unit cell. Collective."""
-    return _compile(comm, lambda options: dolfinx.fem.Expression(expression, points, comm, jit_options=options))
+
+    def make(options: dict[str, Any]) -> Any:
+        return dolfinx.fem.Expression(expression, points, comm, jit_options=options)
+
+    return _compile(comm, ffcx.naming.compute_signature([(expression, points)], ""), make)
