@@ -8,8 +8,10 @@ from laboratory import pulled, read, strip, write_table
 
 from workbench.errors import InputError
 from workbench.io.journal import Journal
-from workbench.measurement.clocks import find_offset, rows_by_travel
-from workbench.measurement.history import Log, averaged
+from workbench.measurement.clocks import find_offset
+from workbench.measurement.history import Log
+from workbench.measurement.signals import averaged
+from workbench.measurement.travel import rows_by_travel
 
 POINTS, QUADS = strip()
 RAMP = ([0, 100], [0, 0.6])

@@ -15,13 +15,13 @@ from workbench.curves.logs import missing_keys
 from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS
 from workbench.errors import InputError
 from workbench.io.journal import some
+from workbench.io.quantities import candidates
 from workbench.io.tables import Table
-from workbench.measurement.motion import robust_fit
 from workbench.measurement.readers.euclid import NODES
-from workbench.measurement.readers.forces import candidates
 from workbench.measurement.readers.frames import Frame, fills_a_volume, frame_force
 from workbench.measurement.readers.matrix_files import COMPONENT
 from workbench.measurement.readers.node_files import read_nodes
+from workbench.measurement.regression import robust_fit
 from workbench.measurement.settings import matches
 
 type Value = Path | str | float | bool

@@ -8,9 +8,9 @@ import numpy as np
 from workbench.arrays import Floats, Mask
 from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS, CurvesSettings
 from workbench.errors import InputError
+from workbench.io.quantities import chosen_column
 from workbench.io.tables import Table
 from workbench.io.units import plain
-from workbench.measurement.readers.forces import chosen_column
 
 # Measured stretches of an incompressible material may miss J = 1 by this much.
 _VOLUME_TOLERANCE = 0.1

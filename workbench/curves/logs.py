@@ -12,11 +12,11 @@ from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS, CurvesSettings
 from workbench.curves.specimens import split_specimens
 from workbench.errors import InputError
 from workbench.io.journal import Journal
+from workbench.io.quantities import candidates, only_column
 from workbench.io.tables import Table
 from workbench.io.units import Quantity
-from workbench.measurement.clocks import sharp_onset
-from workbench.measurement.history import Log, noise_of
-from workbench.measurement.readers.forces import candidates, only_column
+from workbench.measurement.history import Log, sharp_onset
+from workbench.measurement.signals import noise_of
 from workbench.measurement.steps import LARGE_TARE
 
 COMPRESSIVE = re.compile(r"(?i)compress|stauch|druck(kraft|weg|spannung)")

@@ -12,9 +12,9 @@ from workbench.curves.pairs import read_pairs
 from workbench.curves.settings import CurvesSettings
 from workbench.errors import InputError
 from workbench.io.journal import Journal
+from workbench.io.quantities import within_range
 from workbench.io.tables import read_table
 from workbench.materials.database import Database
-from workbench.measurement.readers.forces import within_range
 
 MODE_SIZE = 4.0  # the weighted sum of squared stresses that one mode has: mean(P^2) / var(P) of a straight ramp
 

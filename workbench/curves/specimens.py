@@ -6,9 +6,9 @@ from workbench.arrays import Floats, Integers, Mask
 from workbench.curves.columns import optional_column
 from workbench.errors import InputError
 from workbench.io.journal import Journal
+from workbench.io.quantities import candidates, clock_values
 from workbench.io.tables import Table
-from workbench.measurement.history import averaged, noise_of
-from workbench.measurement.readers.forces import candidates, clock_values
+from workbench.measurement.signals import averaged, noise_of
 
 ROWS = 150  # to which a test of more than twice as many is averaged
 # Shares of a test's largest stress: what counts as none, and how far from zero a load cell may show a slack strip.

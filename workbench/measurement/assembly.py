@@ -11,8 +11,9 @@ from workbench.io.journal import Journal
 from workbench.measurement.boundaries import build_boundary, cut_edges, force_sign, side_shares
 from workbench.measurement.contraction import stretch_from_contraction
 from workbench.measurement.measurement import Cloud, ForceLog, Measurement
-from workbench.measurement.motion import Face, Planes, find_planes, turned_back
+from workbench.measurement.motion import turned_back
 from workbench.measurement.nodal_fields import NodalFields
+from workbench.measurement.planes import Face, Planes, find_planes
 from workbench.measurement.plausibility import check_inversion, check_loads, check_size, check_thickness
 from workbench.measurement.readers.connectivity import triangulate
 from workbench.measurement.recording import Recording, from_rest

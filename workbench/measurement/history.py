@@ -1,18 +1,22 @@
-"""A test in time: the load frame's log, when the loading began, and the samples that give a history its shape."""
+"""A load frame's log, and the events that show in it: the start of the loading, reversals and holds."""
 
-import heapq
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
-from workbench.arrays import Floats, Integers
+from workbench.arrays import Floats
 from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal, some
+from workbench.measurement.signals import CORNER_HEIGHT, CORNER_SIGMAS, averaged, landmarks, noise_of
 
 LOG_SAMPLES = 4000  # a longer log is averaged down to about this many
+OVERHANG = 0.002  # of a log's duration: a frame that misses its end by less still lies within it
+
+# A frame lies in a gap of the log if it is further from the nearest row than both of these.
+GAP_STEPS = 5  # usual steps between rows
+GAP_DURATION = 0.01  # of the log's duration
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +32,23 @@ class Log:
     def force(self) -> Floats:
         return leading(self.forces)
 
+    @property
+    def step(self) -> float:
+        """The usual time between rows, in s."""
+        return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0
+
     def outside(self, times: Floats) -> Floats:
         """-1 for each time before the log, 1 after it and 0 within, give or take a row."""
-        slack = min(self._step, 0.002 * np.ptp(self.times))
-        return 1 * (times > self.times[-1] + slack) - (times < self.times[0] - slack)
+        margin = min(self.step, OVERHANG * np.ptp(self.times))
+        return np.select([times < self.times[0] - margin, times > self.times[-1] + margin], [-1, 1], default=0)
 
     def at(self, times: Floats) -> dict[str, Floats]:
         return {name: np.interp(times, self.times, values) for name, values in self.forces.items()}
 
     def check_cover(self, times: Floats, names: tuple[str, ...], journal: Journal) -> None:
         """Refuse frames outside the log, and warn of those in a gap of it."""
-        if (outside := self.outside(times) != 0).any():
+        outside = self.outside(times) != 0
+        if outside.any():
             frame = int(outside.argmax())
             cause = (
                 f"the log runs from {self.times[0]:.10g} to {self.times[-1]:.10g} s, "
@@ -48,10 +58,11 @@ class Log:
                 "Set time_offset to the time in the log at which the frames' clock shows zero, or leave that frame out"
             )
             raise InputError(self.source, cause, fix)
-        nearest = np.interp(times, self.times, np.arange(len(self.times))).round().astype(int)
-        distance = np.abs(times - self.times[nearest])
-        if len(blind := np.flatnonzero(distance > max(5 * self._step, 0.01 * np.ptp(self.times)))):
-            around = some([names[frame] for frame in blind])
+        nearest_row = np.interp(times, self.times, np.arange(len(self.times))).round().astype(int)
+        distance = np.abs(times - self.times[nearest_row])
+        in_a_gap = distance > max(GAP_STEPS * self.step, GAP_DURATION * np.ptp(self.times))
+        if in_a_gap.any():
+            around = some([names[frame] for frame in np.flatnonzero(in_a_gap)])
             journal.warn(
                 Kind.CLOCKS,
                 f"The force log has no rows for up to {distance.max():.3g} s around {around}: a line bridges the gap.",
@@ -60,8 +71,11 @@ class Log:
 
     def between(self, start: float, end: float) -> "Log":
         """The part from ``start`` to ``end``, with a sample at both. A long one is averaged."""
-        times = np.concatenate([[start], self.times[(self.times > start) & (self.times < end)], [end]])
-        columns = [*self.forces.values(), *([] if self.travel is None else [self.travel])]
+        inner = self.times[(self.times > start) & (self.times < end)]
+        times = np.concatenate([[start], inner, [end]])
+        columns = list(self.forces.values())
+        if self.travel is not None:
+            columns.append(self.travel)
         values = np.column_stack([np.interp(times, self.times, column) for column in columns])
         if len(times) > LOG_SAMPLES:
             times, values = averaged(times, values, LOG_SAMPLES // 2)
@@ -69,18 +83,18 @@ class Log:
         return replace(self, times=times, forces=forces, travel=None if self.travel is None else values[:, -1])
 
     def onset(self, rest: float, loaded: float) -> float:
-        """When the loading began, between a time of rest and a time under load."""
+        """When the loading began, in s, between a time of rest and a time under load.
+
+        The first departure from rest is lost in the noise. So the line through the times at which 10 % and 30 % of
+        the rise are reached is followed back to zero.
+        """
+        shortest_wait = 0.03 * (loaded - rest)
         part = self.between(rest, loaded)
         signal = part.force if part.travel is None else part.travel
         reached = np.maximum.accumulate(np.abs(signal - signal[0]))
-        # Two levels on the rise are clear of the noise, which the first departure from rest is not.
         early, late = np.interp([0.1 * reached[-1], 0.3 * reached[-1]], reached, part.times)
         start = early - (late - early) / 2
-        return float(start) if start > rest + 0.03 * (loaded - rest) else rest
-
-    @property
-    def _step(self) -> float:
-        return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0
+        return float(start) if start > rest + shortest_wait else rest
 
 
 def leading(channels: dict[str, Floats]) -> Floats:
@@ -88,79 +102,61 @@ def leading(channels: dict[str, Floats]) -> Floats:
     return max(channels.values(), key=np.ptp)
 
 
-def noise_of(values: Floats) -> Floats:
-    """The standard deviation of white noise on smooth columns (samples, ...), from their second differences."""
-    if len(values) < 8:
-        return np.zeros(values.shape[1:])
-    # A high quantile also sees the steps of a coarsely rounded signal.
-    return np.quantile(np.abs(np.diff(values, 2, axis=0)), 0.75, axis=0) / (1.15 * np.sqrt(6))
+def starts_at_rest(log: Log) -> bool:
+    """Whether the log begins before the loading does. Any one of four signs will do."""
+    force = log.force
+    force_range = np.ptp(force)
+    first_rows = 4
+
+    rise_at_mean_rate = force_range * (log.times[first_rows - 1] - log.times[0]) / np.ptp(log.times)
+    force_waits = np.abs(force[:first_rows] - force[0]).max() < 0.1 * rise_at_mean_rate
+    crosshead_waits = log.travel is not None and np.ptp(log.travel[:first_rows]) < 1e-5 * np.ptp(log.travel)
+    first_percent = force[: len(force) // 100 + first_rows]
+    only_noise = np.ptp(first_percent) < 5 * noise_of(force)
+    unloaded = abs(force[0]) < 0.01 * force_range
+    return bool(force_waits or crosshead_waits or only_noise or unloaded)
 
 
-def landmarks(
-    times: Floats, values: Floats, most: int, tolerance: float = 0.0, evenness: float = 0.0, kept: Sequence[int] = ()
-) -> Integers:
-    """Up to ``most`` samples, with the ends and ``kept``, between which ``values`` (samples, columns) are linear.
+def sharp_onset(log: Log) -> float | None:
+    """When the force leaves its rest, in s, if it does so with a kink. None if it does so through a soft toe.
 
-    The sample furthest from the line between its chosen neighbours is added until all lie within ``tolerance``
-    (Douglas-Peucker). That finds reversals and the ends of holds first, and then the steep start of a relaxation.
-    With ``evenness``, a sample is also far off by that share of its distance along the curve from those neighbours.
+    A parabola through the first part of the rise is followed back to the level of rest. Before a kink the force is
+    still at that level, while in a toe it has left it.
     """
-    curve = np.column_stack([(times - times[0]) / (np.ptp(times) or 1.0), values])
-    noise = 3 * noise_of(values) * bool(evenness)
+    fewest_rows = 4  # for the parabola
+    # From here on the force is a share of its range, and positive in the direction in which it first clearly goes.
+    force = (log.force - log.force[0]) / np.ptp(log.force)
+    clearly_loaded = np.abs(force) > 0.2
+    force = force * np.sign(force[clearly_loaded.argmax()])
+    noise = float(noise_of(force))
+    start_of_rise = max(6 * noise, 0.005)
+    end_of_rise = max(40 * noise, 0.15)
+    still_at_rest = 0.002 + 3 * noise
 
-    def furthest(start: int, end: int) -> tuple[float, int, int, int]:
-        part = curve[start : end + 1] - curve[start]
-        share = part[:, 0] / part[-1, 0] if part[-1, 0] else np.linspace(0, 1, len(part))
-        off = (np.abs(part[:, 1:] - share[:, None] * part[-1, 1:]) - noise).max(axis=1, initial=0)[1:-1]
-        spaced = off + evenness * np.minimum(share, 1 - share)[1:-1] * np.linalg.norm(part[-1])
-        # A real corner is taken exactly, and noise on a straight piece must not decide where that is halved.
-        sample = off.argmax() if off.max() > 0.3 * spaced.max() else spaced.argmax()
-        return -spaced.max(), start, start + 1 + int(sample), end
-
-    chosen = {0, len(times) - 1, *kept}
-    gaps = sorted(furthest(start, end) for start, end in pairwise(sorted(chosen)) if end - start > 1)
-    while gaps and len(chosen) < most and -gaps[0][0] >= tolerance:
-        _, start, sample, end = heapq.heappop(gaps)
-        chosen.add(sample)
-        for pair in ((start, sample), (sample, end)):
-            if pair[1] - pair[0] > 1:
-                heapq.heappush(gaps, furthest(*pair))
-    return np.array(sorted(chosen))
+    first = max(int(np.argmax(force > start_of_rise)), 1)
+    rise = slice(first, max(first + fewest_rows, int(np.argmax(force > end_of_rise))))
+    if len(log.times[rise]) < fewest_rows:
+        return None
+    rest = np.median(force[: (first + 1) // 2])
+    roots = Polynomial.fit(log.times[rise], force[rise] - rest, 2).roots()
+    onset = roots[np.abs(roots - log.times[first]).argmin()]
+    rows_before = max(int(np.searchsorted(log.times, onset.real)), 1)
+    just_before = force[:rows_before][-3:].mean()
+    if onset.imag or just_before > rest + still_at_rest:
+        return None
+    return float(np.clip(onset.real, log.times[0], log.times[first]))
 
 
-def averaged(times: Floats, values: Floats, count: int) -> tuple[Floats, Floats]:
-    """About ``count`` of the rising ``times``, and ``values`` (samples, columns) averaged onto them.
+def kinks(log: Log) -> Floats:
+    """The times in s at which the force changes its rate at once: reversals, and the starts and ends of holds."""
+    most_corners = 200
+    sharp = 0.75  # the change of the rate, over the higher of the two rates
+    noticeable = 0.05  # that rate, over the highest in the log
 
-    Corners are kept, and holds are spaced by the logarithm of time. The new values are those of the closest
-    piecewise linear curve, which unlike the mean over a window rounds no corner.
-    """
-    from scipy.linalg import solveh_banded
-
-    span = np.ptp(values, axis=0)
-    scale = np.maximum(0.004 * span, 8 * noise_of(values))
-    corners = landmarks(times, values / np.where(scale > 0, scale, 1.0), max(count // 2, 2), tolerance=1.0)
-    changes = np.abs(np.diff(values[corners], axis=0)) / np.where(span > 0, span, 1.0)
-    # In a hold, a column that moves elsewhere stands still, and not at zero.
-    durations = np.diff(times[corners])
-    rates = changes / durations[:, None]
-    loaded = np.abs(values[corners[1:]]) > 0.05 * span
-    held = (loaded & (changes < 0.005) & (rates < 0.02 * rates.max(axis=0))).any(axis=1)
-    began = np.maximum.accumulate(np.where(held & np.append(False, held[:-1]), 0, np.arange(len(held))))
-    origin = times[corners[began]] - 20 * np.median(np.diff(times))  # so that even the first samples are averaged
-    before, after = times[corners[:-1]] - origin, times[corners[1:]] - origin
-    lengths = np.linalg.norm(changes, axis=1) + 0.2 * durations / np.ptp(times) + 0.1 * held * np.log(after / before)
-    reach = np.append(0, np.cumsum(lengths))
-    place = np.interp(np.linspace(0, reach[-1], max(count - len(corners), 0) + 2)[1:-1], reach, np.arange(len(reach)))
-    piece, share = place.astype(int), place % 1
-    a, b = before[piece], after[piece]
-    wanted = origin[piece] + np.where(held[piece], a * (b / a) ** share, a + (b - a) * share)
-    knots = times[np.union1d(corners, np.searchsorted(times, wanted).clip(max=len(times) - 1))]
-
-    left = np.searchsorted(knots, times, side="right").clip(max=len(knots) - 1) - 1
-    w = (times - knots[left]) / np.diff(knots)[left]
-
-    def gathered(lower: Floats, upper: Floats) -> Floats:
-        return np.bincount(left, lower, len(knots)) + np.bincount(left + 1, upper, len(knots))
-
-    normal = np.stack([gathered(0 * w, w * (1 - w)), gathered((1 - w) ** 2, w**2)])
-    return knots, solveh_banded(normal, np.column_stack([gathered((1 - w) * v, w * v) for v in values.T]))
+    force = log.force / np.ptp(log.force)
+    tolerance = max(CORNER_HEIGHT, CORNER_SIGMAS * float(noise_of(force)))
+    corners = landmarks(log.times, force[:, None], most_corners, tolerance)
+    rates = np.diff(force[corners]) / np.diff(log.times[corners])
+    higher = np.maximum(np.abs(rates[:-1]), np.abs(rates[1:]))
+    is_kink = (np.abs(np.diff(rates)) > sharp * higher) & (higher > noticeable * np.abs(rates).max())
+    return log.times[corners[1:-1][is_kink]]

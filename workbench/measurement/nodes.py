@@ -11,8 +11,8 @@ from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.materials.kinematics import cell_sizes, shape_gradients
 from workbench.measurement.measurement import cell_sides
-from workbench.measurement.motion import Face
 from workbench.measurement.nodal_fields import NodalFields
+from workbench.measurement.planes import Face
 from workbench.measurement.readers.connectivity import Connectivity
 from workbench.measurement.readers.solids import tetrahedra
 from workbench.measurement.tracks import Tracks

@@ -13,7 +13,6 @@ from workbench.errors import InputError
 from workbench.io.journal import Journal, some
 from workbench.io.progress import progress
 from workbench.io.text import is_workbook
-from workbench.io.units import factor
 from workbench.measurement.assembly import assemble
 from workbench.measurement.clocks import synchronise
 from workbench.measurement.contraction import with_declaration_checked
@@ -21,7 +20,7 @@ from workbench.measurement.measurement import Measurement
 from workbench.measurement.motion import extension
 from workbench.measurement.readers.connectivity import Connectivity
 from workbench.measurement.readers.euclid import NODES, read_euclid
-from workbench.measurement.readers.forces import Loading, frame_times, per_frame, read_forces
+from workbench.measurement.readers.forces import Loading, check_force_unit, frame_times, per_frame, read_forces
 from workbench.measurement.readers.frames import Frame, force_source, frame_force, read_frame
 from workbench.measurement.readers.nodal_forces import has_nodal_forces, read_nodal_forces
 from workbench.measurement.readers.series import Series, frame_paths, open_series, open_table, read_elements
@@ -175,12 +174,7 @@ def _loading(series: Series, first: Frame, settings: MeasurementSettings, has_no
         values.append(value)
     source, unit = force_source(first, settings)
     journal.note(f"Force: from the frames themselves, {source}, in {unit or settings.force_unit + ' (not stated)'}.")
-    if unit and settings.force_unit != "N" and factor(unit, "force") != factor(settings.force_unit, "force"):
-        journal.warn(
-            Kind.UNITS,
-            f"force_unit is {settings.force_unit}, but the frames state {unit}, which was used.",
-            "Remove force_unit, or correct the unit in the file.",
-        )
+    check_force_unit(unit, "the frames state", settings, journal)
     return per_frame(settings.frames, {"force": np.array(values)}, frame_times(series, settings))
 
 

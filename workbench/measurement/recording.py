@@ -11,7 +11,8 @@ from workbench.errors import InputError
 from workbench.io.journal import Journal, some
 from workbench.measurement import preload
 from workbench.measurement.history import Log, leading
-from workbench.measurement.motion import extension, find_planes
+from workbench.measurement.motion import extension
+from workbench.measurement.planes import find_planes
 from workbench.measurement.readers.connectivity import Connectivity
 from workbench.measurement.settings import SpecimenSettings
 from workbench.measurement.steps import load_steps, report_tare, tracked_frames, unloaded_frames

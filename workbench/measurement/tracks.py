@@ -30,6 +30,10 @@ class Tracks:
         """(frames, points)."""
         return np.isfinite(self.displacements[..., 0])
 
+    def extent(self) -> Floats:
+        """Of the undeformed points along x, y and z, (3,)."""
+        return np.nanmax(self.points, axis=0) - np.nanmin(self.points, axis=0)
+
     def of_frames(self, chosen: Integers) -> "Tracks":
         names = tuple(self.frame_names[frame] for frame in chosen)
         thickness = None if self.thickness is None else self.thickness[chosen]

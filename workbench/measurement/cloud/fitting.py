@@ -15,8 +15,9 @@ from workbench.measurement.cloud.smoother import Smoother, locate
 from workbench.measurement.cloud.smoothing import by_held_out_points, by_other_frames
 from workbench.measurement.cloud.wild import wild_vectors
 from workbench.measurement.measurement import Cloud
-from workbench.measurement.motion import Face, robust_fit
 from workbench.measurement.nodal_fields import NodalFields
+from workbench.measurement.planes import Face
+from workbench.measurement.regression import robust_fit
 
 OUTLIER = 5.0  # times the median residual nearby, which is about six standard deviations
 STIFF = 1.0  # the least smoothing at which a fit cannot follow a single point

@@ -11,7 +11,8 @@ from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.materials.kinematics import triangle_areas
 from workbench.measurement.measurement import boundary_sides
-from workbench.measurement.motion import Face, robust_fit
+from workbench.measurement.planes import Face
+from workbench.measurement.regression import robust_fit
 
 VOID = 2.6  # an empty circle this many times the usual one between points is outside: on a grid, 1.8 steps
 OPENING = 0.25  # a void that strains this much differently from the material around it is a hole

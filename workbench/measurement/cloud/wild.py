@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from workbench.arrays import Floats, Integers, Mask
-from workbench.measurement.motion import robust_fit
+from workbench.measurement.regression import robust_fit
 
 # A jump is a slope between neighbours, after the mean gradient is taken off, that is this many times ...
 USUAL = 6.0  # ... the median of the frame,

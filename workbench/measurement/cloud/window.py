@@ -22,8 +22,8 @@ from workbench.measurement.cloud.footprint import (
 from workbench.measurement.cloud.mesher import mesh_polygon
 from workbench.measurement.cloud.placement import placed
 from workbench.measurement.cloud.shape import estimate_shape
-from workbench.measurement.motion import Face
 from workbench.measurement.nodal_fields import NodalFields
+from workbench.measurement.planes import Face
 from workbench.measurement.readers.outline import Outline
 from workbench.measurement.settings import SIDES, EdgeSettings, SpecimenSettings
 from workbench.measurement.tracks import Tracks
