@@ -17,10 +17,18 @@ from workbench.measurement.cloud.wild import wild_vectors
 from workbench.measurement.measurement import Cloud
 from workbench.measurement.nodal_fields import NodalFields
 from workbench.measurement.planes import Face
-from workbench.measurement.regression import robust_fit
+from workbench.measurement.regression import at_most, robust_fit
 
 OUTLIER = 5.0  # times the median residual nearby, which is about six standard deviations
+NEVER_AN_OUTLIER = 5e-3  # point spacings: a smaller residual is harmless
+ALWAYS_AN_OUTLIER = 0.3  # point spacings: a larger residual is not excused by large ones around it
+OUTLIER_ROUNDS = 5
 STIFF = 1.0  # the least smoothing at which a fit cannot follow a single point
+PATCH_WEIGHTS = (0.03, 30)  # the range of a patch's share of the penalty
+
+FEWEST_POINTS = 20  # in a frame
+BESIDE_THE_MESH = -0.5  # the lowest barycentric coordinate of a point that is still used
+POINTS_OF_A_GUESS = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,44 +42,67 @@ class Fit:
 def fit_fields(
     name: str, face: Face, normal: Floats | None, nodes: Floats, triangles: Integers, journal: Journal
 ) -> NodalFields:
-    rows = np.flatnonzero(np.isfinite(face.displacements[..., 0]).any(axis=0) & np.isfinite(face.points[:, 0]))
-    cells, weights = locate(nodes, triangles, face.points[rows])
-    inside = weights.min(axis=1) > -0.5
-    rows = rows[inside]
-    fields = [face.displacements[:, rows], *([] if normal is None else [normal[:, rows, None]])]
-    counts = np.array([np.isfinite(field[..., 0]).sum(axis=1) for field in fields])
-    if counts.min() < 20:
-        raise InputError(name, "a frame has fewer than 20 valid points on the mesh", "Check the outline and the frames")
+    """The face's displacements, and a field ``normal`` (frames, points) if there is one, at the nodes (nodes, 2)."""
+    ever_valid = np.isfinite(face.displacements[..., 0]).any(axis=0) & np.isfinite(face.points[:, 0])
+    rows = np.flatnonzero(ever_valid)
+    cells, barycentric = locate(nodes, triangles, face.points[rows])
+    on_the_mesh = barycentric.min(axis=1) > BESIDE_THE_MESH
+    rows = rows[on_the_mesh]
+    points = face.points[rows]
+    displacements = face.displacements[:, rows]
+    fields = [displacements] if normal is None else [displacements, normal[:, rows, None]]
+    counts = np.array([np.isfinite(field[..., 0]).sum(axis=1) for field in fields])  # (fields, frames)
+    if counts.min() < FEWEST_POINTS:
+        cause = f"a frame has fewer than {FEWEST_POINTS} valid points on the mesh"
+        raise InputError(name, cause, "Check the outline and the frames")
+
     areas = triangle_areas(nodes, triangles)
-    spacing, side = np.sqrt(areas.sum() / counts.max()), np.sqrt(2.3 * np.median(areas))
-    smoother = Smoother(nodes, triangles, cells[inside], weights[inside])
-    fitter = _Fitter(face.points[rows], nodes, triangles, smoother, spacing, max(2.5 * spacing, side))
+    spacing = np.sqrt(areas.sum() / counts.max())
+    side = np.sqrt(2.3 * np.median(areas))  # an equilateral triangle has side^2 = 2.3 area
+    fitter = _Fitter(
+        points=points,
+        nodes=nodes,
+        triangles=triangles,
+        smoother=Smoother(nodes, triangles, cells[on_the_mesh], barycentric[on_the_mesh]),
+        spacing=spacing,
+        block=max(2.5 * spacing, side),
+    )
     try:
-        moved = fitter.fit(fields[0], ~wild_vectors(face.points[rows], fields[0]))
-        other = [fitter.fit(field, moved.used) for field in fields[1:]]
+        motion = fitter.fit(displacements, trusted=~wild_vectors(points, displacements))
+        nodal_normal = None if normal is None else fitter.fit(fields[1], trusted=motion.used).values[..., 0]
     except np.linalg.LinAlgError as error:
         cause = "the valid points of a frame do not cover an area"
         raise InputError(name, cause, "Check the frames, and leave out those that lost their points") from error
     journal.note(
-        f"Fitted {len(rows):,} points to {len(triangles):,} triangles, with a smoothing of {moved.smoothing:.2g} "
-        f"chosen from the data. They scatter by {moved.scatter:.2g} mm about the fit. "
-        f"Outliers left out: {counts[0].sum() - moved.used.sum():,} in all frames."
+        f"Fitted {len(rows):,} points to {len(triangles):,} triangles, with a smoothing of {motion.smoothing:.2g} "
+        f"chosen from the data. They scatter by {motion.scatter:.2g} mm about the fit. "
+        f"Outliers left out: {counts[0].sum() - motion.used.sum():,} in all frames."
     )
-    gaps = np.stack([fitter.gaps(used) for used in moved.used])
-    support = np.clip((2 - gaps / max(spacing, side / 2)) / 1.25, 0, 1)
-    cloud = Cloud(face.points[rows], np.where(moved.used[..., None], fields[0], np.nan))
-    rise = other[0].values[..., 0] if other else None
-    return NodalFields(nodes, triangles, moved.values, rise, support, cloud=cloud)
+    gaps = np.stack([fitter.gaps(used) for used in motion.used])
+    return NodalFields(
+        points=nodes,
+        triangles=triangles,
+        displacements=motion.values,
+        normal=nodal_normal,
+        support=_support(gaps / max(spacing, side / 2)),
+        cloud=Cloud(points, np.where(motion.used[..., None], displacements, np.nan)),
+    )
+
+
+def _support(gaps: Floats) -> Floats:
+    """How far a node counts as measured, from its distance to the nearest point in units of the usual distance."""
+    measured_up_to, filled_in_from = 0.75, 2.0
+    return np.clip((filled_in_from - gaps) / (filled_in_from - measured_up_to), 0, 1)
 
 
 @dataclass(eq=False)
 class _Fitter:
-    points: Floats
-    nodes: Floats
+    points: Floats  # (points, 2), mm
+    nodes: Floats  # (nodes, 2), mm
     triangles: Integers
     smoother: Smoother
-    spacing: float
-    block: float  # the side of a held-out square
+    spacing: float  # of the points, mm
+    block: float  # the side of a square that cross-validation holds out, mm
 
     @cached_property
     def neighbours(self) -> Integers:
@@ -93,59 +124,79 @@ class _Fitter:
 
         The fit is then the same linear map for each, and keeps what they have in common for the later denoising.
         """
-        smoother, used = self.smoother, trusted & np.isfinite(field).all(axis=2)
-        sizes = np.array([self._unevenness(values, valid) for values, valid in zip(field, used, strict=True)])
-        largest = int(sizes.argmax())
-        smoothing = self._tune(field[largest], used[largest])
-        fitted = np.empty((len(field), len(self.nodes), field.shape[2]))
-        filled = field.copy()
-        for frame, values in enumerate(progress(list(field), "Fitting frame")):
-            guess = self._guess(values, used[frame], fitted[max(frame - 2, 0) : frame])
-            used[frame], fitted[frame] = self._about(guess, values, used[frame], max(smoothing, STIFF))
-            filled[frame, ~used[frame]] = (smoother.B @ fitted[frame])[~used[frame]]
-        if len(field) >= 4:
+        used = trusted & np.isfinite(field).all(axis=2)
+        unevenness = np.array([self._unevenness(values, valid) for values, valid in zip(field, used, strict=True)])
+        most_deformed = int(unevenness.argmax())
+        smoothing = self._tune(field[most_deformed], used[most_deformed])
+
+        used, filled = self._without_gaps(field, used, max(smoothing, STIFF))
+        fewest_frames, most_frames = 4, 7
+        if len(field) >= fewest_frames:
             # The second largest frame lies between others, which therefore predict it well.
-            alike = np.argsort(-sizes)[[1, 0, *range(2, min(len(field), 7))]]
-            smoothing = by_other_frames(smoother, self.nodes, self.triangles, filled[alike], smoothing)
-        everything = np.ones(len(self.points), bool)
-        fitted = np.stack([smoother.fit(values, everything, smoothing) for values in filled])
-        residual = (field[largest] - smoother.B @ fitted[largest])[used[largest]]
-        return Fit(fitted, used, smoothing, float(np.sqrt(np.mean(residual**2))))
+            largest, second, *others = np.argsort(-unevenness)[:most_frames]
+            alike = filled[[second, largest, *others]]
+            smoothing = by_other_frames(self.smoother, self.nodes, self.triangles, alike, smoothing)
+        fitted = self.smoother.fit_frames(filled, smoothing)
+        residuals = (field[most_deformed] - self.smoother.B @ fitted[most_deformed])[used[most_deformed]]
+        return Fit(values=fitted, used=used, smoothing=smoothing, scatter=float(np.sqrt(np.mean(residuals**2))))
+
+    def _without_gaps(self, field: Floats, valid: Mask, smoothing: float) -> tuple[Mask, Floats]:
+        """The points that are neither lost nor outliers, and the field with fitted values at all others."""
+        used = valid.copy()
+        filled = field.copy()
+        fitted = np.empty((len(field), len(self.nodes), field.shape[2]))
+        for frame, values in enumerate(progress(list(field), "Fitting frame")):
+            guess = self._guess(values, valid[frame], earlier=fitted[max(frame - 2, 0) : frame])
+            used[frame], fitted[frame] = self._fit_about(guess, values, valid[frame], smoothing)
+            missing = ~used[frame]
+            filled[frame, missing] = (self.smoother.B @ fitted[frame])[missing]
+        return used, filled
 
     def _tune(self, values: Floats, valid: Mask) -> float:
-        """A field is rough at holes and smooth far from them, so each patch is held by how rough it proves to be."""
-        smoother, patches = self.smoother, self.smoother.patches
+        """Weigh the smoother's patches on one frame, and return the smoothing that cross-validation then chooses.
+
+        A field is rough at holes and smooth far from them, so each patch is held by how rough it proves to be.
+        """
+        smoother = self.smoother
         smoother.weigh(np.ones(len(self.nodes)))
-        used, stiff = self._without_outliers(values, valid, STIFF)
-        smoothing = by_held_out_points(smoother, self.points, values, used, self.block, STIFF, STIFF)
-        fitted = stiff if smoothing == STIFF else smoother.fit(values, used, smoothing)
-        roughness = patches.roughness(fitted)[patches.members].mean(axis=1)
-        smoother.weigh(np.clip((np.quantile(roughness, 0.8) + 1e-200) / (roughness + 1e-200), 0.03, 30))
-        return by_held_out_points(smoother, self.points, values, used, self.block, smoothing)
+        used, fitted = self._without_outliers(values, valid, STIFF)
+        smoothing = by_held_out_points(smoother, self.points, values, used, self.block, start=STIFF, least=STIFF)
+        if smoothing != STIFF:
+            fitted = smoother.fit(values, used, smoothing)
+        roughness = smoother.patches.roughness(fitted)[smoother.patches.members].mean(axis=1)
+        smoother.weigh(_patch_weights(roughness))
+        return by_held_out_points(smoother, self.points, values, used, self.block, start=smoothing)
 
     def _unevenness(self, values: Floats, valid: Mask) -> float:
-        rows = _sample(valid)
-        return robust_fit(np.column_stack([self.points[rows], np.ones(len(rows))]), values[rows])[1]
+        """The typical residual of an affine fit."""
+        rows = at_most(POINTS_OF_A_GUESS, np.flatnonzero(valid))
+        _, residual = robust_fit(np.column_stack([self.points[rows], np.ones(len(rows))]), values[rows])
+        return residual
 
     def _guess(self, values: Floats, valid: Mask, earlier: Floats) -> Floats:
         """The blend of earlier frames that is most like this one: it lends its shape to patches that drop out."""
-        nodal = np.column_stack([np.ones(len(self.nodes)), self.nodes - self.nodes.mean(axis=0), *earlier])
-        rows = _sample(valid)
-        return nodal @ robust_fit(self.smoother.B[rows] @ nodal, values[rows])[0]
+        basis = np.column_stack([np.ones(len(self.nodes)), self.nodes - self.nodes.mean(axis=0), *earlier])
+        rows = at_most(POINTS_OF_A_GUESS, np.flatnonzero(valid))
+        coefficients, _ = robust_fit((self.smoother.B @ basis)[rows], values[rows])
+        return basis @ coefficients
 
-    def _about(self, guess: Floats, values: Floats, valid: Mask, smoothing: float) -> tuple[Mask, Floats]:
+    def _fit_about(self, guess: Floats, values: Floats, valid: Mask, smoothing: float) -> tuple[Mask, Floats]:
         """The points to use, and the fit that departs smoothly from ``guess``.
 
         A wrong guess makes a good point look like an outlier. Nothing would then hold the fit there, and the error
         would grow from frame to frame. So where the frame alone predicts such a point far better, that holds the fit.
         """
-        smoother, B = self.smoother, self.smoother.B
+        B = self.smoother.B
         used, correction = self._without_outliers(values - B @ guess, valid, smoothing)
-        if (used != valid).any():
-            alone = B @ smoother.fit(values, used, smoothing)
-            own, guessed = (np.linalg.norm(values - fit, axis=1) for fit in (alone, B @ (guess + correction)))
-            if (held := valid & ~used & (2 * own < guessed)).any():
-                correction = smoother.fit(np.where(held[:, None], alone, values) - B @ guess, used | held, smoothing)
+        outliers = valid & ~used
+        if outliers.any():
+            alone = B @ self.smoother.fit(values, used, smoothing)
+            error_alone = np.linalg.norm(values - alone, axis=1)
+            error_with_guess = np.linalg.norm(values - B @ (guess + correction), axis=1)
+            misjudged = outliers & (error_alone < error_with_guess / 2)
+            if misjudged.any():
+                held = np.where(misjudged[:, None], alone, values)
+                correction = self.smoother.fit(held - B @ guess, used | misjudged, smoothing)
         return used, guess + correction
 
     def _without_outliers(self, values: Floats, valid: Mask, smoothing: float) -> tuple[Mask, Floats]:
@@ -153,21 +204,27 @@ class _Fitter:
 
         A residual counts against those around it, since the fit is also worse where the field is rough.
         """
-        used, fitted = valid, self.smoother.fit(values, valid, smoothing)
-        for _ in range(5):
-            residual = np.linalg.norm(values - self.smoother.B @ fitted, axis=1)
-            least = max(OUTLIER * np.median(residual[used]), 5e-3 * self.spacing)
-            suspects = np.flatnonzero(valid & (residual > least))
-            nearby = np.nanmedian(np.where(valid, residual, np.nan)[self.neighbours[suspects]], axis=1)
-            limit = np.minimum(OUTLIER * nearby, max(least, 0.3 * self.spacing))
-            used, before = valid.copy(), used
-            used[suspects[residual[suspects] > limit]] = False
-            if (used == before).all():
+        used = valid
+        fitted = self.smoother.fit(values, used, smoothing)
+        for _ in range(OUTLIER_ROUNDS):
+            residuals = np.linalg.norm(values - self.smoother.B @ fitted, axis=1)
+            suspicious = max(OUTLIER * np.median(residuals[used]), NEVER_AN_OUTLIER * self.spacing)
+            suspects = np.flatnonzero(valid & (residuals > suspicious))
+            good = valid.copy()
+            if len(suspects):
+                nearby = np.nanmedian(np.where(valid, residuals, np.nan)[self.neighbours[suspects]], axis=1)
+                limits = np.minimum(OUTLIER * nearby, max(suspicious, ALWAYS_AN_OUTLIER * self.spacing))
+                good[suspects[residuals[suspects] > limits]] = False
+            if (good == used).all():
                 break
+            used = good
             fitted = self.smoother.fit(values, used, smoothing)
         return used, fitted
 
 
-def _sample(valid: Mask) -> Integers:
-    rows = np.flatnonzero(valid)
-    return rows[:: len(rows) // 3000 + 1]
+def _patch_weights(roughness: Floats) -> Floats:
+    """Each patch's share of the penalty, (nodes,): inversely as its roughness, and 1 for a rather rough one."""
+    rather_rough = np.quantile(roughness, 0.8)
+    # An exactly quadratic patch is held as firmly as allowed, unless most are like it.
+    if_quadratic = np.full(len(roughness), np.inf if rather_rough else 1.0)
+    return np.clip(np.divide(rather_rough, roughness, out=if_quadratic, where=roughness > 0), *PATCH_WEIGHTS)

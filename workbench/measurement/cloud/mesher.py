@@ -11,7 +11,10 @@ from workbench.geometry import meshing
 from workbench.io.limits import MAX_TRIANGLES, check_count
 from workbench.materials.kinematics import triangle_areas
 
-CORNER = np.radians(25)
+CORNER = np.radians(25)  # a ring that turns by more at one place has a corner there
+# The number of triangles times their size squared, for each unit of area.
+EQUILATERAL_DENSITY = 2.31
+GRADED_DENSITY = 2.9  # a first guess, with the finer triangles around holes
 
 
 class Grading(NamedTuple):
@@ -29,9 +32,11 @@ def mesh_polygon(
     """Nodes and counter-clockwise triangles: of side ``size``, or about ``wanted`` of them. ``pins`` become nodes."""
     polygon = shapely.orient_polygons(shapely.remove_repeated_points(polygon, 1e-7 * np.sqrt(polygon.area)))
     if size is not None:
-        check_count(source, 2.31 * polygon.area / size**2, MAX_TRIANGLES, "triangles", "Raise mesh_size, in mm")
+        check_count(
+            source, EQUILATERAL_DENSITY * polygon.area / size**2, MAX_TRIANGLES, "triangles", "Raise mesh_size, in mm"
+        )
         return _mesh(source, polygon, size, pins, grading)
-    size = np.sqrt(2.9 * polygon.area / wanted)
+    size = np.sqrt(GRADED_DENSITY * polygon.area / wanted)
     for _ in range(4):
         nodes, triangles = _mesh(source, polygon, size, pins, grading)
         if 0.9 < len(triangles) / wanted < 1.2:
@@ -51,7 +56,9 @@ def _mesh(
         cause = f"the specimen has ligaments or slits too narrow for triangles of {size:.3g} mm"
         raise InputError(source, cause, "Set a smaller mesh_size")
     with meshing.session() as gmsh:
-        geo, wires, lines = gmsh.model.geo, [], []
+        geo = gmsh.model.geo
+        wires = []
+        lines = []
         for loop in loops:
             tags = [geo.addPoint(x, y, 0) for x, y in loop]
             own = [geo.addLine(start, end) for start, end in zip(tags, tags[1:] + tags[:1], strict=True)]
@@ -73,33 +80,55 @@ def _mesh(
         gmsh.model.mesh.generate(2)
         points, triangles = meshing.nodes(gmsh), meshing.elements(gmsh, meshing.TRIANGLE)
     used, renumbered = np.unique(triangles, return_inverse=True)
-    nodes, triangles = points[used, :2] * size + centre, renumbered.reshape(-1, 3)
+    nodes = points[used, :2] * size + centre
+    triangles = renumbered.reshape(-1, 3)
     return nodes, np.where(triangle_areas(nodes, triangles)[:, None] > 0, triangles, triangles[:, ::-1])
 
 
 def _ring_nodes(ring: Floats, pins: Floats, grading: Grading) -> Floats:
-    """Nodes along a ring with the material on its left: its corners, and between them a spacing from its curvature."""
-    sides = (np.roll(ring, -1, axis=0) - ring) @ [1, 1j]
+    """Nodes along a ring with the material on its left: its corners, and between them a spacing from its curvature.
+
+    Lengths are in units of the mesh size. The number of sides up to the arc length s is n(s) = integral ds / size,
+    and between two corners the nodes are evenly spaced in n.
+    """
+    sides = (np.roll(ring, -1, axis=0) - ring) @ [1, 1j]  # as complex numbers
     turns = np.angle(sides / np.roll(sides, 1))
     arc = np.concatenate([[0], np.cumsum(np.abs(sides))])
     pinned = (np.linalg.norm(ring[:, None] - pins, axis=2) < 1e-6).any(axis=1)
     corners = np.flatnonzero((np.abs(turns) > CORNER) | pinned)
 
-    # The turning within one size of a sample gives its curvature. A convex corner carries no stress and is left out.
     samples = np.linspace(0, arc[-1], max(50, round(8 * arc[-1])))
-    turned = np.cumsum(np.tile(np.where(turns > CORNER, 0, turns), 3))
-    places = np.concatenate([arc[:-1] + shift * arc[-1] for shift in (-1, 0, 1)])
-    reach = min(1.0, arc[-1] / 4)
-    before, after = (turned[np.searchsorted(places, samples + offset) - 1] for offset in (-reach, reach))
-    curvature = np.abs(after - before) / (2 * reach) + 1e-9
-    sizes = np.tile(np.clip(2 * np.pi / grading.sides_of_a_circle / curvature, min(grading.finest, arc[-1] / 16), 1), 3)
-    slope = grading.growth * samples[1] * np.arange(len(sizes))
-    sizes = np.minimum.accumulate(sizes - slope) + slope
-    sizes = (np.minimum.accumulate((sizes + slope)[::-1])[::-1] - slope)[len(samples) : 2 * len(samples)]
+    step = samples[1]
+    sizes = _sizes_along(samples, arc, turns, grading)
+    n = np.concatenate([[0], np.cumsum(step * 2 / (sizes[1:] + sizes[:-1]))])
+    starts = np.interp(arc[corners] if len(corners) else [0.0], samples, n)
+    ends = np.append(starts[1:], starts[0] + n[-1])
+    chains = [np.linspace(a, b, max(1, round(b - a)), endpoint=False) for a, b in zip(starts, ends, strict=True)]
+    arc_of_nodes = np.interp(np.concatenate(chains) % n[-1], n, samples)
+    closed = np.vstack([ring, ring[:1]])
+    return np.column_stack([np.interp(arc_of_nodes, arc, coordinate) for coordinate in closed.T])
 
-    count = np.concatenate([[0], np.cumsum(samples[1] * 2 / (sizes[1:] + sizes[:-1]))])
-    marks = np.interp(arc[corners] if len(corners) else [0.0], samples, count)
-    ends = np.append(marks[1:], marks[0] + count[-1])
-    chains = [np.linspace(a, b, max(1, round(b - a)), endpoint=False) for a, b in zip(marks, ends, strict=True)]
-    along = np.interp(np.concatenate(chains) % count[-1], count, samples)
-    return np.column_stack([np.interp(along, arc, np.append(axis, axis[0])) for axis in ring.T])
+
+def _sizes_along(samples: Floats, arc: Floats, turns: Floats, grading: Grading) -> Floats:
+    """The wanted size at evenly spaced arc lengths of a ring that turns by ``turns`` at the arc lengths ``arc``.
+
+    The ring is unrolled three times, so that the middle copy sees across its own start.
+    """
+    perimeter = arc[-1]
+    # The turning within one size of a sample gives its curvature. A convex corner carries no stress and is left out.
+    turned = np.cumsum(np.tile(np.where(turns > CORNER, 0, turns), 3))
+    places = np.concatenate([arc[:-1] + copy * perimeter for copy in (-1, 0, 1)])
+    reach = min(1.0, perimeter / 4)
+    before, after = (turned[np.searchsorted(places, samples + offset) - 1] for offset in (-reach, reach))
+    curvature = np.abs(after - before) / (2 * reach)
+
+    turn_of_a_side = 2 * np.pi / grading.sides_of_a_circle
+    sizes = turn_of_a_side / np.maximum(curvature, turn_of_a_side)  # 1 where the ring is straight
+    finest = min(grading.finest, perimeter / 16)  # even the smallest hole gets 16 sides
+    sizes = np.tile(np.maximum(sizes, finest), 3)
+
+    # Sizes grow no faster than ``growth``: first limited from behind, and then from ahead.
+    ramp = grading.growth * samples[1] * np.arange(len(sizes))
+    sizes = np.minimum.accumulate(sizes - ramp) + ramp
+    sizes = np.minimum.accumulate((sizes + ramp)[::-1])[::-1] - ramp
+    return sizes[len(samples) : 2 * len(samples)]

@@ -1,6 +1,7 @@
 """Laying an outline over points whose coordinates have another origin, as those of a DIC system usually do."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,86 +15,127 @@ from workbench.materials.kinematics import rotation
 from workbench.measurement.cloud.footprint import Footprint
 from workbench.measurement.readers.outline import Outline
 
-FEW = 0.02  # of the points: so many may be false matches beside the specimen
+# Shares of the points that lie outside the outline.
+NONE = 0.001
+FEW = 0.02  # so many may be false matches beside the specimen
+
+WORST_SCORE = 0.7  # point spacings by which the rim's distance from the outline may scatter
+TURNING_PENALTY = 0.002  # point spacings
+MOST_ITERATIONS = 25
+FEWEST_RIM_POINTS = 11
+MOST_SEGMENTS = 20_000  # of an outline
+
+
+class _Alignment(NamedTuple):
+    """The rigid map x -> matrix x + shift from the points' coordinates to the outline's. It may mirror."""
+
+    matrix: Floats  # (2, 2)
+    shift: Floats  # (2,), mm
+    scatter: float  # of the rim's distance from the outline, mm
+
+    def moved_back(self, outline: Outline) -> Outline:
+        """The outline in the coordinates of the points."""
+
+        def move(geometry: shapely.Geometry) -> shapely.Geometry:
+            return shapely.transform(geometry, lambda corners: (corners - self.shift) @ self.matrix)
+
+        curves = {name: move(curve) for name, curve in outline.curves.items()}
+        return Outline(outline.source, move(outline.polygon), curves)
+
+    def describe(self) -> str:
+        angle = np.degrees(np.arctan2(self.matrix[0, 1], self.matrix[0, 0]))
+        x, y = -self.shift @ self.matrix
+        mirrored = "mirrored, " if np.linalg.det(self.matrix) < 0 else ""
+        return f"{mirrored}turned by {angle:z.1f} degrees and moved by ({x:z.2f}, {y:z.2f}) mm"
 
 
 def placed(outline: Outline, footprint: Footprint, window: shapely.Polygon, journal: Journal) -> Outline:
     """The outline as it is if it holds the points, and otherwise moved so that its edges run evenly beside theirs."""
-    stray = _stray_share(outline.polygon, footprint)
-    if stray < 0.001:
+    outside = _share_outside(outline.polygon, footprint)
+    if outside < NONE:
         return outline
-    spacing = footprint.spacing
+    alignment, score = _best_alignment(outline.polygon, footprint, window)
+    moved = alignment.moved_back(outline)
+    if score < WORST_SCORE and _share_outside(moved.polygon, footprint) <= min(outside / 4, FEW):
+        cause = f"The outline did not hold the points, so it was {alignment.describe()} to fit them."
+        journal.warn(Kind.OUTLINE, cause, "Look at the picture of the mesh.")
+        return moved
+    if outside < FEW:
+        cause = f"{100 * outside:.1f} % of the points lie outside the outline and were left out."
+        journal.warn(Kind.OUTLINE, cause, "Check its size.")
+        return outline
+    cause = f"it does not fit the points. It spans {_span(outline.polygon)}, and they {_span(footprint.polygon)}"
+    raise InputError(outline.source, cause, "Draw it in mm, in the coordinates of the points, or use edge_gap")
+
+
+def _best_alignment(
+    polygon: shapely.Polygon, footprint: Footprint, window: shapely.Polygon
+) -> tuple[_Alignment, float]:
+    """The best one from a start at each quarter turn, mirror image and anchor, with its score in point spacings."""
     rim = shapely.get_coordinates(footprint.polygon.boundary)
-    rim = rim[shapely.contains_xy(window.buffer(-2 * spacing), *rim.T)]  # points on a cut are beside no edge
-    edges = _Edges(outline.polygon, spacing)
-    candidates: list[tuple[float, Floats, Floats]] = []
-    for degrees, mirror, (own, theirs) in product((0, 180, 90, 270), (1, -1), _anchors(outline.polygon, footprint)):
-        turn = rotation(degrees) * [1, mirror]
-        matrix, shift, scatter = edges.align(rim, turn, theirs - turn @ own)
-        # Of equally good fits, which a symmetric specimen has, the one that turns least comes first.
-        candidates.append((scatter / spacing + 0.002 * len(candidates) ** 0.5, matrix, shift))
-    score, matrix, shift = min(candidates, key=lambda candidate: candidate[0])
-
-    def move(geometry: shapely.Geometry) -> shapely.Geometry:
-        return shapely.transform(geometry, lambda corners: (corners - shift) @ matrix)
-
-    moved = Outline(outline.source, move(outline.polygon), {name: move(c) for name, c in outline.curves.items()})
-    if not score < 0.7 or _stray_share(moved.polygon, footprint) > min(stray / 4, FEW):
-        if stray < FEW:
-            journal.warn(
-                Kind.OUTLINE,
-                f"{100 * stray:.1f} % of the points lie outside the outline and were left out.",
-                "Check its size.",
-            )
-            return outline
-        cause = f"it does not fit the points. It spans {_span(outline.polygon)}, and they {_span(footprint.polygon)}"
-        raise InputError(outline.source, cause, "Draw it in mm, in the coordinates of the points, or use edge_gap")
-    # Adding zero turns a rounded -0.0 into 0.0.
-    angle = np.degrees(np.arctan2(matrix[0, 1], matrix[0, 0])).round(1) + 0.0
-    x, y = (-shift @ matrix).round(2) + 0.0
-    journal.warn(
-        Kind.OUTLINE,
-        f"The outline did not hold the points, so it was {'mirrored, ' * int(np.linalg.det(matrix) < 0)}turned by "
-        f"{angle:z.1f} degrees and moved by ({x:z.2f}, {y:z.2f}) mm to fit them.",
-        "Look at the picture of the mesh.",
-    )
-    return moved
+    rim = rim[shapely.contains_xy(window.buffer(-2 * footprint.spacing), *rim.T)]  # points on a cut are beside no edge
+    edges = _Edges(polygon, footprint.spacing)
+    alignments = []
+    for degrees, mirror, (in_points, in_outline) in product((0, 180, 90, 270), (1, -1), _anchors(polygon, footprint)):
+        matrix = rotation(degrees) * [1, mirror]
+        alignments.append(edges.align(rim, matrix, shift=in_outline - matrix @ in_points))
+    scores = np.array([alignment.scatter for alignment in alignments]) / footprint.spacing
+    # Of equally good fits, which a symmetric specimen has, the one that turns least comes first.
+    scores += TURNING_PENALTY * np.sqrt(np.arange(len(scores)))
+    return alignments[scores.argmin()], float(scores.min())
 
 
 class _Edges:
-    def __init__(self, polygon: shapely.Polygon, spacing: float) -> None:
-        rings = shapely.get_rings(
-            shapely.segmentize(shapely.orient_polygons(polygon), max(spacing, polygon.length / 2e4))
-        )
-        corners = [shapely.get_coordinates(ring) for ring in rings]
-        self.middles = np.concatenate([(ring[1:] + ring[:-1]) / 2 for ring in corners])
-        along = np.concatenate([np.diff(ring, axis=0) for ring in corners])
-        self.inward = along[:, ::-1] * [-1, 1] / np.maximum(np.linalg.norm(along, axis=1), 1e-300)[:, None]
-        self.tree, self.spacing = KDTree(self.middles), spacing
+    """An outline as short segments, each with its middle and its inward unit normal."""
 
-    def align(self, rim: Floats, matrix: Floats, shift: Floats) -> tuple[Floats, Floats, float]:
-        """Iterative closest points for x -> matrix x + shift, towards one common distance from the edges."""
-        gap, scatter = 0.0, np.inf
-        for _ in range(25 if len(rim) > 10 else 0):
+    def __init__(self, polygon: shapely.Polygon, spacing: float) -> None:
+        longest = max(spacing, polygon.length / MOST_SEGMENTS)
+        rings = shapely.get_rings(shapely.segmentize(shapely.orient_polygons(polygon), longest))
+        corners = [shapely.get_coordinates(ring) for ring in rings]
+        middles = np.concatenate([(ring[1:] + ring[:-1]) / 2 for ring in corners])
+        along = np.concatenate([np.diff(ring, axis=0) for ring in corners])
+        lengths = np.linalg.norm(along, axis=1)
+        proper = lengths > 0  # a repeated corner makes no segment
+        self.middles = middles[proper]
+        self.inward = _turned_left(along[proper] / lengths[proper, None])
+        self.tree = KDTree(self.middles)
+        self.spacing = spacing
+
+    def align(self, rim: Floats, matrix: Floats, shift: Floats) -> _Alignment:
+        """Iterative closest points (point to line) for the ``rim`` (points, 2), towards one common gap to the edges.
+
+        Each Gauss-Newton step finds a translation, a rotation and that gap for the residuals n . (x - middle) - gap,
+        with Cauchy's weights against stray points.
+        """
+        if len(rim) < FEWEST_RIM_POINTS:
+            return _Alignment(matrix, shift, scatter=np.inf)
+        gap = 0.0
+        for _ in range(MOST_ITERATIONS):
             moved = rim @ matrix.T + shift
-            nearest = self.tree.query(moved)[1]
-            normals, centre = self.inward[nearest], moved.mean(axis=0)
-            residual = np.sum((moved - self.middles[nearest]) * normals, axis=1) - gap
-            arm = (moved - centre) / np.ptp(moved, axis=0).max()
-            slopes = np.column_stack([normals, np.sum(arm[:, ::-1] * [-1, 1] * normals, axis=1), -np.ones(len(rim))])
-            weights = 1 / np.sqrt(1 + (residual / (self.spacing + np.median(np.abs(residual)))) ** 2)
-            step = np.linalg.lstsq(slopes * weights[:, None], -residual * weights, rcond=1e-3)[0]
-            turn = rotation(np.degrees(step[2] / np.ptp(moved, axis=0).max()))
-            matrix, shift, gap = turn @ matrix, turn @ (shift - centre) + centre + step[:2], gap + step[3]
-            scatter = float(np.mean(np.abs(residual)))
+            _, nearest = self.tree.query(moved)
+            normals = self.inward[nearest]
+            residuals = np.sum((moved - self.middles[nearest]) * normals, axis=1) - gap
+
+            centre = moved.mean(axis=0)
+            size = np.ptp(moved, axis=0).max()  # the rotation times this is a length, like the other unknowns
+            by_rotation = np.sum(_turned_left((moved - centre) / size) * normals, axis=1)
+            jacobian = np.column_stack([normals, by_rotation, -np.ones(len(rim))])
+            weights = 1 / np.sqrt(1 + (residuals / (self.spacing + np.median(np.abs(residuals)))) ** 2)
+            step = np.linalg.lstsq(jacobian * weights[:, None], -residuals * weights, rcond=1e-3)[0]
+
+            turn = rotation(np.degrees(step[2] / size))
+            matrix = turn @ matrix
+            shift = turn @ (shift - centre) + centre + step[:2]
+            gap += step[3]
             if np.abs(step).max() < 1e-3 * self.spacing:
                 break
         # An outline far too large also has all points at one distance from its edges.
-        return (
-            matrix,
-            shift,
-            scatter if gap < 0.1 * np.ptp(rim, axis=0).min(initial=np.inf) + 2 * self.spacing else np.inf,
-        )
+        widest_gap = 0.1 * np.ptp(rim, axis=0).min() + 2 * self.spacing
+        return _Alignment(matrix, shift, scatter=float(np.mean(np.abs(residuals))) if gap < widest_gap else np.inf)
+
+
+def _turned_left(vectors: Floats) -> Floats:
+    return vectors[:, ::-1] * [-1, 1]
 
 
 def _anchors(polygon: shapely.Polygon, footprint: Footprint) -> list[tuple[Floats, Floats]]:
@@ -103,11 +145,12 @@ def _anchors(polygon: shapely.Polygon, footprint: Footprint) -> list[tuple[Float
         voids = sorted((shapely.Polygon(ring) for ring in region.interiors), key=lambda void: -void.area)[:holes]
         return shapely.get_coordinates(shapely.centroid([region, *voids]))
 
-    own, theirs = centres(footprint.polygon, 2), centres(polygon, 3)
-    return [(own[0], theirs[0]), *product(own[1:], theirs[1:])]
+    in_points = centres(footprint.polygon, holes=2)
+    in_outline = centres(polygon, holes=3)
+    return [(in_points[0], in_outline[0]), *product(in_points[1:], in_outline[1:])]
 
 
-def _stray_share(polygon: shapely.Polygon, footprint: Footprint) -> float:
+def _share_outside(polygon: shapely.Polygon, footprint: Footprint) -> float:
     return float(np.mean(~shapely.contains_xy(polygon.buffer(0.5 * footprint.spacing), *footprint.points.T)))
 
 

@@ -9,6 +9,8 @@ from workbench.measurement.cloud.footprint import largest_part
 
 STEPS = 4  # samples of a ring for each point spacing
 REACH = 3 * STEPS  # a corner turns within this many samples
+CORNER = np.radians(55)  # by at least this much,
+SHARPNESS = 3  # and this many times as much as the ring does one reach further on
 
 
 def estimate_shape(
@@ -64,7 +66,7 @@ def _corners(samples: Floats) -> Integers:
     turn += 1e-9 * np.arange(len(z)) / len(z)  # breaks ties
     beside = np.maximum(np.roll(turn, REACH), np.roll(turn, -REACH))
     peaks = turn == maximum_filter1d(turn, 2 * REACH + 1, mode="wrap")
-    return np.flatnonzero(peaks & (turn > np.radians(55)) & (turn > 3 * beside))
+    return np.flatnonzero(peaks & (turn > CORNER) & (turn > SHARPNESS * beside))
 
 
 def _local_quadratic(chain: Floats, window: float) -> Floats:

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from workbench.arrays import Floats, Integers, Mask
-from workbench.measurement.regression import robust_fit
+from workbench.measurement.regression import at_most, principal_strains, robust_fit
 
 # A jump is a slope between neighbours, after the mean gradient is taken off, that is this many times ...
 USUAL = 6.0  # ... the median of the frame,
@@ -19,16 +19,23 @@ STRAIN = 6.0  # or the mean strain. Tuned on plates with holes and slits, of whi
 LEAST_SLOPE = 0.01
 LARGEST_GROUP = 0.3  # of the points that it is cut off from
 
+FEWEST_POINTS = 30  # in each frame
+NEARLY_ALL = 0.9  # of the points: frames that have so many share one graph of neighbours
+PLANE_NEIGHBOURS = 8
+SPACE_NEIGHBOURS = 14
+SURROUNDINGS = 25  # points, whose slopes give the lower quartile
+POINTS_OF_A_FIT = 1000
+
 
 def wild_vectors(points: Floats, displacements: Floats) -> Mask:
     """(frames, points), for points (points, d) and displacements (frames, points, d) that are NaN where lost."""
     valid = np.isfinite(displacements).all(axis=2)
     wild = np.zeros_like(valid)
-    if valid.sum(axis=1).min() < 30:
+    if valid.sum(axis=1).min() < FEWEST_POINTS:
         return wild
-    shared = _Neighbours(points) if valid.mean() > 0.9 else None
+    shared = _Neighbours(points) if valid.mean() > NEARLY_ALL else None
     for frame, moved in enumerate(displacements):
-        if shared and valid[frame].mean() > 0.9:
+        if shared and valid[frame].mean() > NEARLY_ALL:
             wild[frame] = shared.cut_off(moved, valid[frame])
         else:
             rows = np.flatnonzero(valid[frame])
@@ -37,39 +44,56 @@ def wild_vectors(points: Floats, displacements: Floats) -> Mask:
 
 
 class _Neighbours:
+    """A graph with a link from each point to its nearest ones. Arrays over the links are (points, neighbours)."""
+
     def __init__(self, points: Floats) -> None:
-        self.points, self.tree = points, KDTree(points)
-        distances, near = self.tree.query(points, k=1 + (8 if points.shape[1] == 2 else 14))
+        self.points = points
+        self.tree = KDTree(points)
+        count = PLANE_NEIGHBOURS if points.shape[1] == 2 else SPACE_NEIGHBOURS
+        distances, near = self.tree.query(points, k=1 + count)  # the first is the point itself
         self.near: Integers = near[:, 1:]
         # Noise does not shrink with the distance, so close pairs count as if they were the usual one apart.
-        self.distances = np.maximum(distances[:, 1:], max(np.median(distances[:, 1]), 1e-300))
+        distances = np.maximum(distances[:, 1:], np.median(distances[:, 1]))
+        self.distances = np.where(distances > 0, distances, np.inf)  # there is no slope between points at one place
 
-    def cut_off(self, moved: Floats, valid: Mask) -> Mask:
-        design = np.column_stack([self.points - self.points.mean(axis=0), np.ones(len(moved))])
-        rows = np.flatnonzero(valid)[:: valid.sum() // 1000 + 1]
-        affine = robust_fit(design[rows], moved[rows])[0]
-        rest = (moved - design @ affine).T
-        slopes = np.sqrt(sum((part[self.near] - part[:, None]) ** 2 for part in rest)) / self.distances
-        linked = np.isfinite(slopes)
-        least = max(USUAL * np.median(slopes[rows][linked[rows]]), LEAST_SLOPE) if linked[rows].any() else np.inf
-        steep = slopes > least
-        if not steep.any():
-            return np.zeros(len(moved), bool)
-        strain = np.abs(np.linalg.svd(np.eye(len(rest)) + affine[:-1], compute_uv=False) - 1).max()
-        ends = np.union1d(np.flatnonzero(steep.any(axis=1)), self.near[steep])
-        around = slopes[self.tree.query(self.points[ends], k=25)[1]].reshape(len(ends), -1)
-        limits = np.full(len(moved), np.inf)
-        quartile = np.sort(around, axis=1)[np.arange(len(ends)), np.isfinite(around).sum(axis=1) // 4]
-        limits[ends] = np.fmin(NEARBY * quartile, STRAIN * strain)
-        jumps = steep & (slopes > np.minimum(limits[:, None], limits[self.near]))
+    def cut_off(self, displacements: Floats, valid: Mask) -> Mask:
+        """The points (points,) in small groups that only jumps link to the rest."""
+        design = np.column_stack([self.points - self.points.mean(axis=0), np.ones(len(self.points))])
+        sample = at_most(POINTS_OF_A_FIT, np.flatnonzero(valid))
+        affine, _ = robust_fit(design[sample], displacements[sample])
+        uneven = displacements - design @ affine
+        slopes = np.sqrt(sum((part[self.near] - part[:, None]) ** 2 for part in uneven.T)) / self.distances
+        linked = np.isfinite(slopes)  # both ends are valid
+
+        jumps = np.zeros_like(linked)
+        if linked[sample].any():
+            usual = np.median(slopes[sample][linked[sample]])
+            jumps = self._jumps(slopes, usual, mean_strain=np.abs(principal_strains(affine[:-1])).max())
         if not jumps.any():
-            return np.zeros(len(moved), bool)
-        patch, piece = self._pieces(linked), self._pieces(linked & ~jumps)
-        sizes, largest = np.bincount(piece)[piece], np.zeros(len(moved))
-        np.maximum.at(largest, patch, sizes)
-        return sizes < LARGEST_GROUP * largest[patch]
+            return np.zeros(len(self.points), bool)
 
-    def _pieces(self, links: Mask) -> Integers:
+        patch = self._components(linked)
+        group = self._components(linked & ~jumps)
+        group_sizes = np.bincount(group)[group]
+        largest_in_patch = np.zeros(len(self.points))
+        np.maximum.at(largest_in_patch, patch, group_sizes)
+        return group_sizes < LARGEST_GROUP * largest_in_patch[patch]
+
+    def _jumps(self, slopes: Floats, usual: float, mean_strain: float) -> Mask:
+        """The links that are steep both for the frame and for their surroundings."""
+        steep = slopes > max(USUAL * usual, LEAST_SLOPE)
+        if not steep.any():
+            return steep
+        ends = np.union1d(np.flatnonzero(steep.any(axis=1)), self.near[steep])
+        _, surroundings = self.tree.query(self.points[ends], k=SURROUNDINGS)
+        around = np.sort(slopes[surroundings].reshape(len(ends), -1), axis=1)  # NaN comes last
+        lower_quartile = around[np.arange(len(ends)), np.isfinite(around).sum(axis=1) // 4]
+        limits = np.full(len(self.points), np.inf)
+        limits[ends] = np.fmin(NEARBY * lower_quartile, STRAIN * mean_strain)
+        return steep & (slopes > np.minimum(limits[:, None], limits[self.near]))
+
+    def _components(self, links: Mask) -> Integers:
+        """The number of each point's connected component, (points,)."""
         starts = np.concatenate([[0], np.cumsum(links.sum(axis=1))])
         graph = sparse.csr_array((np.ones(starts[-1]), self.near[links], starts), shape=(len(links),) * 2)
         return connected_components(graph, directed=False)[1]

@@ -16,12 +16,12 @@ from workbench.measurement.cloud.footprint import (
     Footprint,
     cut_level,
     find_footprint,
+    is_hole,
     largest_part,
     without_lost_patches,
 )
 from workbench.measurement.cloud.mesher import mesh_polygon
 from workbench.measurement.cloud.placement import placed
-from workbench.measurement.cloud.shape import estimate_shape
 from workbench.measurement.nodal_fields import NodalFields
 from workbench.measurement.planes import Face
 from workbench.measurement.readers.outline import Outline
@@ -29,6 +29,11 @@ from workbench.measurement.settings import SIDES, EdgeSettings, SpecimenSettings
 from workbench.measurement.tracks import Tracks
 
 TRIANGLES = (4500, 8000)  # the model is later solved on this mesh, so it does not grow with a denser cloud
+ONE_PIECE = 0.98  # the share of the region that has to hang together
+
+# Shares of the area that have no points near them.
+MOST_UNMEASURED = 0.4  # in the best frame
+NOTABLY_UNMEASURED = 0.1  # in any frame
 
 
 def sheet_from_cloud(
@@ -41,20 +46,14 @@ def sheet_from_cloud(
     journal: Journal,
 ) -> NodalFields:
     footprint = find_footprint(tracks.name, face)
-    drawn = outline.curves if outline else {}
-    cuts = [
-        SIDES[name.lower()]
-        for name, edge in edges.items()
-        if name.lower() in SIDES and name not in drawn and not edge.box and not (edge.is_free(0) and edge.is_free(1))
-    ]
-    window = _window(tracks.name, footprint, face, cuts)
+    window = _window(tracks.name, footprint, face, _cuts(edges, outline))
     if outline is None:
         outline = Outline(tracks.name, _shape(footprint, face, window, settings, journal))
     else:
         outline = placed(outline, footprint, window, journal)
         _check_holes(outline, footprint, face, journal)
     region = outline.polygon.intersection(window)
-    if region.is_empty or largest_part(region).area < 0.98 * region.area:
+    if region.is_empty or largest_part(region).area < ONE_PIECE * region.area:
         cause = "between its cuts the specimen is not one piece"
         raise InputError(outline.source, cause, "Check load_axis, and measure the specimen's whole width")
 
@@ -65,15 +64,29 @@ def sheet_from_cloud(
     nodes, triangles = mesh_polygon(outline.source, largest_part(region), settings.mesh_size, wanted, pins)
     sheet = fit_fields(tracks.name, face, normal, nodes, triangles, journal)
     _check_cover(sheet, tracks, journal)
-    close = 1e-5 * np.sqrt(region.area)
-    on_curves = {name: shapely.dwithin(curve, shapely.points(nodes), close) for name, curve in outline.curves.items()}
+    rounding = 1e-5 * np.sqrt(region.area)
+    on_curves = {
+        name: shapely.dwithin(curve, shapely.points(nodes), rounding) for name, curve in outline.curves.items()
+    }
     return replace(sheet, curves=on_curves)
+
+
+def _cuts(edges: Mapping[str, EdgeSettings], outline: Outline | None) -> list[tuple[int, int]]:
+    """The axis and the sign of each loaded side that is located by its name alone, such as "top"."""
+    cuts = []
+    for name, edge in edges.items():
+        is_located = edge.box or (outline is not None and name in outline.curves)
+        is_free = edge.is_free(0) and edge.is_free(1)
+        if name.lower() in SIDES and not is_located and not is_free:
+            cuts.append(SIDES[name.lower()])
+    return cuts
 
 
 def _window(name: str, footprint: Footprint, face: Face, cuts: list[tuple[int, int]]) -> shapely.Polygon:
     """A box that ends at the cuts and is open on the other sides."""
     box = np.reshape(footprint.polygon.bounds, (2, 2))
-    box += np.ptp(box, axis=0).max() * np.array([[-10], [10]])
+    far = 10 * np.ptp(box, axis=0).max()
+    box += [[-far], [far]]
     for axis, sign in cuts:
         box[int(sign > 0), axis] = cut_level(footprint, face, axis, sign)
     if (box[1] - box[0] < 3 * footprint.spacing).any():
@@ -84,6 +97,8 @@ def _window(name: str, footprint: Footprint, face: Face, cuts: list[tuple[int, i
 def _shape(
     footprint: Footprint, face: Face, window: shapely.Polygon, settings: SpecimenSettings, journal: Journal
 ) -> shapely.Polygon:
+    from workbench.measurement.cloud.shape import estimate_shape  # its libraries are slow to load
+
     covered = without_lost_patches(footprint, face, journal)
     shape = estimate_shape(covered, window, footprint.spacing, settings.edge_gap)
     widened = "" if settings.edge_gap is None else f", and widened by {settings.edge_gap:g} mm and half a point spacing"
@@ -99,8 +114,8 @@ def _shape(
 
 
 def _check_holes(outline: Outline, footprint: Footprint, face: Face, journal: Journal) -> None:
-    for ring in without_lost_patches(footprint, face, Journal()).interiors:
-        if outline.polygon.contains(void := shapely.Polygon(ring)):
+    for void in map(shapely.Polygon, footprint.polygon.interiors):
+        if outline.polygon.contains(void) and is_hole(void, face, footprint.spacing):
             journal.warn(
                 Kind.OUTLINE,
                 f"The points have a void at x = {void.centroid.x:.4g}, y = {void.centroid.y:.4g} mm that opens like a "
@@ -112,14 +127,14 @@ def _check_holes(outline: Outline, footprint: Footprint, face: Face, journal: Jo
 def _check_cover(sheet: NodalFields, tracks: Tracks, journal: Journal) -> None:
     assert sheet.support is not None
     areas = triangle_areas(sheet.points, sheet.triangles)
-    guessed = (sheet.support[:, sheet.triangles].max(axis=2) == 0) @ areas / areas.sum()
-    if guessed.min() > 0.4:
-        cause = f"{100 * guessed.min():.0f} % of the specimen between its cuts has no points near it"
+    unmeasured = (sheet.support[:, sheet.triangles].max(axis=2) == 0) @ areas / areas.sum()
+    if unmeasured.min() > MOST_UNMEASURED:
+        cause = f"{100 * unmeasured.min():.0f} % of the specimen between its cuts has no points near it"
         raise InputError(tracks.name, cause, "Check the outline and load_axis. The whole width must be measured")
-    if guessed.max() > 0.1:
-        names = some([tracks.frame_names[frame] for frame in np.flatnonzero(guessed > 0.1)])
+    if unmeasured.max() > NOTABLY_UNMEASURED:
+        names = some([tracks.frame_names[frame] for frame in np.flatnonzero(unmeasured > NOTABLY_UNMEASURED)])
         journal.warn(
             Kind.LOST_POINTS,
-            f"Up to {100 * guessed.max():.0f} % of the area has no points and was filled in, in {names}.",
+            f"Up to {100 * unmeasured.max():.0f} % of the area has no points and was filled in, in {names}.",
             "Correlate those frames again, or leave them out.",
         )
