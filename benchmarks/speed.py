@@ -1,7 +1,11 @@
 """Every ratio of docs/performance.md in one run: python benchmarks/speed.py [PART ...].
 
-The parts are runs, ranks, commands, identification, simulation and readers. Each gets processes of its own, so that
-its peak memory shows. Leave the machine alone meanwhile.
+The parts are commands, runs, ranks, experiment, identification, simulation and readers. Each gets processes of its own,
+so that its peak memory shows. Leave the machine alone meanwhile. Forms are compiled before anything is timed.
+
+    python benchmarks/speed.py --beside COMMIT
+
+times whole runs against those of another commit, which shows whether a change has cost speed.
 """
 
 import json
@@ -15,12 +19,12 @@ from pathlib import Path
 import numpy as np
 
 from workbench import load_model
+from workbench.measurement.measurement import load_measurements
 
 STATES = np.array([np.diag([s, 1 / s, 1.0]) for s in (1.1, 1.5, 2.0)])
 HERE = Path(__file__).resolve().parent
 CASES = HERE.parents[1] / "shared" / "cases"
 CASE = CASES / "euclid-isihara"
-FIRST_RELEASE = "f700a17"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 # One simulation of a run's test, with its model, from rest.
 SIMULATION = """
@@ -30,9 +34,9 @@ from workbench.refinement.replica import Replica
 from workbench.runs.stages.learning import Data
 folder = pathlib.Path(sys.argv[1])
 model, (test,) = workbench.load_model(folder / "model.json"), Data(True, True, False, True, True).tests(folder)
+Replica.of(*test)[0].coupon.forms(model)
 start = time.perf_counter()
-replica = Replica.of(*test)[0]
-replica.simulate(model, alone())
+Replica.of(*test)[0].simulate(model, alone())
 print(time.perf_counter() - start)
 """
 BUSY_LOOP = [sys.executable, "-c", "import numpy as n\na = n.ones(20_000_000)\nfor _ in range(150): a *= 1.0"]
@@ -65,7 +69,8 @@ def commands() -> None:
 def run(case: str, folder: str, source: Path = HERE.parent, *more: str, command: str = "run", ranks: int = 1) -> float:
     """The wall time of a command from nothing, with the package in ``source``."""
     launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(ranks)] * (ranks > 1)
-    words = [*launcher, sys.executable, "-m", "workbench", command, CASES / case, "-q", "--fresh", "-o", folder, *more]
+    scenario = CASES / case if (CASES / case).is_dir() else case
+    words = [*launcher, sys.executable, "-m", "workbench", command, scenario, "-q", "--fresh", "-o", folder, *more]
     start = time.perf_counter()
     subprocess.run(
         words, cwd=source, env=os.environ | ONE_THREAD | {"PYTHONPATH": str(source)}, check=True, capture_output=True
@@ -74,33 +79,41 @@ def run(case: str, folder: str, source: Path = HERE.parent, *more: str, command:
 
 
 def runs() -> None:
-    """From files to report: against the first release, against one simulation, and against rubber-dic."""
+    """From files to report, in seconds and in simulations of the test."""
+    for case in ("rubber-dic", "rubber-softening", "rubber-viscous", "rubber-filled", "block-volume", "tpu"):
+        with tempfile.TemporaryDirectory() as folder:
+            took = min(run(case, folder) for _ in range(2))
+            once = subprocess.check_output([sys.executable, "-c", SIMULATION, folder], env=os.environ | ONE_THREAD)
+        print(f"{case}: {took:.1f} s, {took / float(once):.1f} simulations")
+
+
+def beside(commit: str) -> None:
+    """In turn, and the best of three, since the machine's speed drifts."""
     with tempfile.TemporaryDirectory() as folder:
-        old, took = Path(folder), {}
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=HERE.parent, check=True, capture_output=True)
-        subprocess.run(["tar", "-x", "-C", old], input=archive.stdout, check=True)
-        for case in (
-            "rubber-dic",
-            "rubber-wide",
-            "rubber-softening",
-            "rubber-viscous",
-            "rubber-filled",
-            "block-volume",
-            "tpu",
-        ):
-            out, line = f"{folder}/{case}", ""
-            if case in (
-                "rubber-dic",
-                "rubber-wide",
-            ):  # in turn, and the better of two, since the machine's speed drifts
-                pairs = [(run(case, f"{out}-old", old), run(case, out)) for _ in range(2)]
-                before, took[case] = map(min, zip(*pairs, strict=True))
-                line = f", {before / took[case]:.1f} times faster than {FIRST_RELEASE} ({before:.1f} s)"
-            else:
-                took[case] = run(case, out)
-            once = float(subprocess.check_output([sys.executable, "-c", SIMULATION, out], env=os.environ | ONE_THREAD))
-            shares = f"{took[case] / once:.1f} simulations, {took[case] / took['rubber-dic']:.1f} times rubber-dic"
-            print(f"{case}: {took[case]:.1f} s, {shares}{line}")
+        archive = subprocess.run(["git", "archive", commit], cwd=HERE.parent, check=True, capture_output=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        for case in ("rubber-dic", "rubber-filled"):
+            pairs = [(run(case, f"{folder}/then", Path(folder)), run(case, f"{folder}/now")) for _ in range(3)]
+            then, now = map(min, zip(*pairs, strict=True))
+            print(f"{case}: {now:.1f} s, {now / then:.2f} times as long as {commit} ({then:.1f} s)")
+
+
+def experiment() -> None:
+    """The virtual experiment of `benchmark` as it is, and on a fine mesh of quadratic triangles."""
+    for size, order in ((1.61, 1), (0.8, 2)):
+        took, fields = {1: [], 2: []}, {}
+        for count in (1, 2) * 2:
+            with tempfile.TemporaryDirectory() as folder:
+                keys = ["--set", f"experiment.element_size={size}", "--set", f"experiment.order={order}"]
+                run("benchmark", folder, HERE.parent, *keys, command="measure", ranks=count)
+                took[count].append(json.loads((Path(folder) / "summary.json").read_text())["experiment"]["seconds"])
+                (test,) = load_measurements(Path(folder) / "measurement.npz")
+                fields[count] = test.displacements
+        apart = np.abs(fields[2] - fields[1]).max() / np.abs(fields[1]).max()
+        print(
+            f"virtual experiment on {len(test.triangles)} triangles of order {order}: {min(took[1]):.1f} s, "
+            f"{min(took[1]) / min(took[2]):.2f} times faster on 2 ranks, fields {apart:.0e} apart"
+        )
 
 
 def ranks() -> None:
@@ -118,7 +131,10 @@ def ranks() -> None:
 
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
-    own = {"commands": commands} | ({"runs": runs, "ranks": ranks} if CASES.is_dir() else {})
+    if sys.argv[1:2] == ["--beside"]:
+        beside(*sys.argv[2:])
+        sys.exit()
+    own = {"commands": commands, "experiment": experiment} | ({"runs": runs, "ranks": ranks} if CASES.is_dir() else {})
     for part in sys.argv[1:] or [*own, "identification", "simulation", "readers"]:
         if part in own:
             own[part]()
