@@ -7,6 +7,7 @@ import pytest
 from mpi4py import MPI
 from specimens import NEO_HOOKE, error_on, plate, plate_mesh, pull, strip_mesh, with_noise
 
+from workbench.cautions import Kind
 from workbench.ddi.identification import identify
 from workbench.ddi.settings import IdentificationSettings
 from workbench.materials.homogeneous import homogeneous_test
@@ -16,9 +17,10 @@ from workbench.measurement.measurement import KNOWN, UNKNOWN
 from workbench.pann.settings import TrainingSettings
 from workbench.pann.training.train import train
 from workbench.refinement.refine import refine
-from workbench.verification.bands import collapse_warnings
+from workbench.verification.bands import advice
 from workbench.verification.history import loading_warnings
 from workbench.verification.result import Curve
+from workbench.verification.soundness import collapse_warnings
 from workbench.verification.verify import verify
 
 ISOTROPIC = MaterialSettings()
@@ -74,7 +76,9 @@ def test_with_one_frame_nothing_is_called_held_out():
 def test_a_homogeneous_field_gets_a_warning_and_a_wide_band():
     test = with_noise(pull(ReferenceSettings(incompressible=True).material(), strip_mesh(), clamped=False), 0.005)
     verification = learn(test)[3]
-    assert ["too homogeneous" in sentence for sentence in verification.warnings] == [True]
+    assert [(warning.kind, "homogeneous" in warning) for warning in verification.warnings] == [
+        (Kind.UNDETERMINED, True)
+    ]
     uniaxial, equibiaxial, *_ = ((c.upper - c.lower)[-8] / c.nominal_stress[-8] for c in verification.curves)
     assert equibiaxial > 3 * uniaxial
 
@@ -119,7 +123,8 @@ def test_a_stiff_inclusion_is_found():
     factor = np.where(np.linalg.norm(points[triangles].mean(axis=1) - [4, 9], axis=1) < 2.5, 4.0, 1.0)
 
     warnings = learn(with_noise(pull(NEO_HOOKE, mesh, stiffer=factor), 0.005))[3].warnings
-    (sentence,) = [sentence for sentence in warnings if "stiff inclusion" in sentence]
+    (sentence,) = [sentence for sentence in warnings if sentence.kind is Kind.INCLUSION]
+    assert "stiff inclusion" in sentence
     place = [float(word) for word in sentence.split()[3:8:4]]
     assert np.linalg.norm(np.subtract(place, [4, 9])) < 2.5
 
@@ -158,7 +163,7 @@ def test_a_hold_that_relaxes_is_found_and_one_that_does_not_is_not():
 def test_hysteresis_is_found():
     test = plate(strains=CYCLE)
     softened = with_forces(test, test.boundary.sums * np.c_[[1, 1, 1, 1, 0.92, 0.88, 0.85]])
-    assert ["hysteresis" in sentence for sentence in loading_warnings(softened)] == [True]
+    assert [warning.kind for warning in loading_warnings(softened)] == [Kind.HYSTERESIS]
 
 
 @pytest.mark.parametrize("strains", [tuple(np.linspace(0.05, 0.45, 9)), (0.02, 0.1, 0.13, 0.25, 0.3, 0.4, 0.45)])
@@ -190,6 +195,18 @@ def test_a_field_through_a_cycle_gives_its_memory(behaviour):
     F = np.eye(3) * ((1 + 0.6 * np.sin(times / 7) ** 2)[:, None] ** [1, -0.3, -0.7])[:, None, None]
     got, expected = (m.stress_history(F, times) for m in (model, true))
     assert np.linalg.norm(got - expected) < 0.015 * np.linalg.norm(expected)
+
+
+def test_the_advised_test_leaves_the_band_of_a_normal_prior_with_one_observation():
+    modes = ("uniaxial", "pure-shear", "equibiaxial")
+    curves = [Curve(mode, *np.ones((4, 6)), np.ones(6, bool)) for mode in modes]
+    # One unknown with a standard deviation of 1, which changes the three modes by these shares of their stress.
+    deviations = np.einsum("s,m,p->smp", [1.0, -1.0], [0.005, 0.02, 0.2], np.ones(5))
+    least_certain, text = advice(curves, deviations)
+    after = {shift: 2.5 * 0.2 / np.sqrt(1 + (shift / 0.02) ** 2) for shift in (0.2, 0.02)}
+    assert least_certain == "equibiaxial"
+    assert f"inflation test, to about ±{after[0.2]:.0%}" in text
+    assert f"draws one), to about ±{after[0.02]:.0%}" in text
 
 
 def test_wide_bands_name_a_test_that_would_narrow_them():

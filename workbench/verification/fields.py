@@ -6,81 +6,119 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from workbench.arrays import Floats
+from workbench.arrays import Floats, Integers, Mask
+from workbench.cautions import Caution, Kind
 from workbench.materials import kinematics as kin
-from workbench.measurement.measurement import boundary_sides
+from workbench.measurement.measurement import Measurement, boundary_sides
 from workbench.refinement.comparison import Comparison
 
-# A test determines one loading path only, if both its scatter and its variety are below these.
-_SCATTER, _VARIETY = 0.08, 0.04
-_INCLUSION, _FRAMES = 0.2, 6
+# benchmarks/faults.py counts the false alarms and the misses of these thresholds.
+_HETEROGENEITY, _VARIETY = 0.08, 0.04  # a test determines one loading path only, if both are below these
+_INCLUSION = 0.2  # of ``local_softness``
+
+_EVERY = 3  # every so many quadrature points are enough for a mean
+_PATH_DEGREE = 3  # of the polynomial that stands for one loading path
+_FRAMES = 6  # in which an inclusion is sought
+_WIDEST_RIM = 0.1  # of a sheet's size
+_LITTLE_STRAIN = 0.2  # of the mean squared strain: where less is expected, a ratio of strains says little
+_STIFFEST = 1e-3  # of that floor: a spot that strains the wrong way counts as this stiff
+_NOISE_MEDIANS = 4  # the softness that noise explains, in medians of its size
 
 
 def variety(comparisons: Sequence[Comparison]) -> float:
     """How far the states lie from a single loading path: the RMS distance over the RMS strain.
 
-    It takes the simulated fields, in which noise cannot pass for variety.
+    The path gives the principal logarithmic strains as polynomials in their norm. It takes the simulated fields, in
+    which noise cannot pass for variety.
     """
     d = comparisons[0].replica.test.dimension
-    F = np.concatenate([state.F[::3, :d, :d] for c in comparisons for state in c.states])
-    strains = np.log(np.linalg.svd(F, compute_uv=False))
-    size = np.linalg.norm(strains, axis=1, keepdims=True)
-    powers = size ** np.arange(1, 4)
-    return float(np.linalg.norm(strains - powers @ np.linalg.lstsq(powers, strains)[0]) / np.linalg.norm(strains))
+    F = np.concatenate([state.F[::_EVERY, :d, :d] for comparison in comparisons for state in comparison.states])
+    strains = np.log(kin.principal(kin.transpose(F) @ F)[0]) / 2
+    powers = np.linalg.norm(strains, axis=1, keepdims=True) ** np.arange(1, _PATH_DEGREE + 1)
+    on_path = powers @ np.linalg.lstsq(powers, strains)[0]
+    return float(np.linalg.norm(strains - on_path) / np.linalg.norm(strains))
 
 
-def scatter(comparison: Comparison) -> float:
-    """The RMS difference of the simulated strain from the mean of its frame, over the RMS strain."""
+def heterogeneity(comparison: Comparison) -> float:
+    """The RMS difference of the simulated strain C - 1 from the mean of its frame, over the RMS strain."""
     d = comparison.replica.test.dimension
-    F = np.array([state.F[::3, :d, :d] for state in comparison.states])
+    F = np.array([state.F[::_EVERY, :d, :d] for state in comparison.states])
     strain = kin.transpose(F) @ F - np.eye(d)
     return float(np.linalg.norm(strain - strain.mean(axis=1, keepdims=True)) / np.linalg.norm(strain))
 
 
-def homogeneity_warnings(comparisons: Sequence[Comparison]) -> list[str]:
-    if max(map(scatter, comparisons)) > _SCATTER or variety(comparisons) > _VARIETY:
+def homogeneity_warnings(comparisons: Sequence[Comparison]) -> list[Caution]:
+    if max(map(heterogeneity, comparisons)) > _HETEROGENEITY or variety(comparisons) > _VARIETY:
         return []
-    return [
+    cause = (
         "The field is too homogeneous to determine the model: nearly every point follows the same loading path. "
-        "Other kinds of loading are extrapolated. Test a specimen with holes or notches, or add [curves]."
-    ]
+        "Other kinds of loading are extrapolated."
+    )
+    return [Caution(Kind.UNDETERMINED, cause, "Test a specimen with holes or notches, or add [curves].")]
 
 
 def local_softness(comparison: Comparison) -> Floats:
-    """ln(measured strain / simulated strain) around each node, less what its noise could explain."""
-    test, seen = comparison.replica.test, comparison.replica.support
-    d, frames = test.dimension, np.argsort(np.ptp(test.displacements, axis=1).max(axis=1))[::-1][: 2 * _FRAMES : 2]
-    fields = (test, replace(test, displacements=comparison.displacements))
-    measured, simulated = (np.array([x.deformation_gradients(f)[:, :d, :d] for f in frames]) for x in fields)
-    got, expected = (kin.transpose(F) @ F - np.eye(d) for F in (measured, simulated))
-    # Every measurement blurs the steep strains at the rim, so the two outer rings of cells do not count.
-    rim = np.isin(test.triangles, sides := boundary_sides(test.triangles)).any(axis=1)
-    inner = ~np.isin(test.triangles, test.triangles[rim]).any(axis=1)
-    if d == 2:  # and within a thickness of the rim, a sheet is not in plane stress
-        distance = KDTree(test.points[np.unique(sides)]).query(test.points[test.triangles].mean(axis=1))[0]
-        inner &= distance > min(test.thickness, 0.1 * np.sqrt(test.areas().sum()))
-    support = inner * seen[frames][:, test.triangles].min(axis=2) ** 2
-    along, square = (np.einsum("fc,fcij,fcij->c", support, strain, expected) for strain in (got, expected))
+    """ln(measured strain / simulated strain) around each node, (nodes,), less what its noise could explain.
+
+    The ratio is that of least squares, sum E_measured : E_simulated / sum E_simulated : E_simulated, over the cells
+    nearby and some of the most strained frames. Both sums get a floor, which draws it to 1 where strains are small.
+    """
+    test = comparison.replica.test
+    most_moved_first = np.argsort(np.ptp(test.displacements, axis=1).max(axis=1))[::-1]
+    frames = most_moved_first[: 2 * _FRAMES : 2]  # every other one, since neighbours are much alike
+    measured = _strains(test, frames)
+    simulated = _strains(replace(test, displacements=comparison.displacements), frames)
+    weights = _away_from_rim(test) * comparison.replica.support[frames][:, test.triangles].min(axis=2) ** 2
     to_nodes = test.cells_to_nodes()
-    along, square = (to_nodes @ (to_nodes @ x)[test.triangles].mean(axis=1) for x in (along, square))
-    # Where little strain is expected, a ratio says nothing.
-    floor = 0.2 * np.mean(square) + 1e-300
-    ratio = np.log(np.maximum(along + floor, 1e-3 * floor) / (square + floor))
-    return np.sign(ratio) * np.maximum(np.abs(ratio) - 4 * np.median(np.abs(ratio)), 0.0)
+
+    def product_nearby(strains: Floats) -> Floats:
+        """With the simulated strain, as a mean over two rings of cells around each node."""
+        at_nodes = to_nodes @ np.einsum("fc,fcij,fcij->c", weights, strains, simulated)
+        return to_nodes @ at_nodes[test.triangles].mean(axis=1)
+
+    mixed = product_nearby(measured)
+    squared = product_nearby(simulated)
+    floor = _LITTLE_STRAIN * np.mean(squared)
+    if floor == 0:  # all of the specimen is rim
+        return np.zeros(len(test.points))
+    softness = np.log(np.maximum(mixed + floor, _STIFFEST * floor) / (squared + floor))
+    noise = _NOISE_MEDIANS * np.median(np.abs(softness))
+    return np.sign(softness) * np.maximum(np.abs(softness) - noise, 0.0)
 
 
-def inclusion_warnings(comparison: Comparison) -> list[str]:
+def _strains(test: Measurement, frames: Integers) -> Floats:
+    """C - 1, (frames, cells, d, d)."""
+    d = test.dimension
+    F = np.array([test.deformation_gradients(frame)[:, :d, :d] for frame in frames])
+    return kin.transpose(F) @ F - np.eye(d)
+
+
+def _away_from_rim(test: Measurement) -> Mask:
+    """The cells but for the two outer rings, since every measurement blurs the steep strains there."""
+    rim_nodes = np.unique(boundary_sides(test.triangles))
+    outer_ring = np.isin(test.triangles, rim_nodes).any(axis=1)
+    inner = ~np.isin(test.triangles, test.triangles[outer_ring]).any(axis=1)
+    if test.out_of_plane.is_sheet:  # within a thickness of the rim, a sheet is not in plane stress either
+        distances, _ = KDTree(test.points[rim_nodes]).query(test.points[test.triangles].mean(axis=1))
+        inner &= distances > min(test.thickness, _WIDEST_RIM * np.sqrt(test.areas().sum()))
+    return inner
+
+
+def inclusion_warnings(comparison: Comparison) -> list[Caution]:
     softness = local_softness(comparison)
-    node = np.abs(softness).argmax()
-    if abs(softness[node]) < _INCLUSION:
-        return []
-    if softness.min() < -_INCLUSION:  # what surrounds a stiff spot always stretches more
+    # What surrounds a stiff spot always stretches more, so a stiff one is looked for first.
+    if softness.min() < -_INCLUSION:
         node = softness.argmin()
-    place = ", ".join(
-        f"{axis} = {x:.3g} mm" for axis, x in zip("xyz", comparison.replica.raw.points[node], strict=False)
+        finding, suspect = "less", "A stiff inclusion"
+    elif softness.max() >= _INCLUSION:
+        node = softness.argmax()
+        finding, suspect = "more", "A soft spot, a crack"
+    else:
+        return []
+    position = comparison.replica.raw.points[node]
+    place = ", ".join(f"{axis} = {x:.3g} mm" for axis, x in zip("xyz", position, strict=False))
+    cause = (
+        f"Around {place} the specimen stretches much {finding} than one uniform material would. "
+        f"{suspect}, a change of thickness or a wrong outline there would do that, and biases the model."
     )
-    finding, cause = ("less", "A stiff inclusion") if softness[node] < 0 else ("more", "A soft spot, a crack")
-    return [
-        f"Around {place} the specimen stretches much {finding} than one uniform material "
-        f"would. {cause}, a change of thickness or a wrong outline there would do that, and biases the model."
-    ]
+    return [Caution(Kind.INCLUSION, cause, "Check the specimen and its outline at that place.")]

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 from workbench.arrays import Floats, Mask, ReadOnly
+from workbench.cautions import Caution
+
+POOR_FIT = 0.05  # a model with a larger relative RMS error does not return its data
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,7 @@ class Verification:
     force_error: float | None
     displacement_error: float | None
     curves: tuple[Curve, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
     least_certain: str = ""  # the mode with the widest band
     further_test: str = ""  # sentences on what would narrow the bands most. Empty when they are narrow.
     notes: tuple[str, ...] = ()  # what the model rests on

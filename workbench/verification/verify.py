@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from workbench.cautions import Caution, Kind, by_test
 from workbench.errors import SolverError
 from workbench.materials.database import Database
 from workbench.materials.misfit import merge, stress_error
@@ -13,14 +14,14 @@ from workbench.refinement.comparison import Comparison, errors
 from workbench.refinement.refine import refine
 from workbench.refinement.replica import Replica
 from workbench.refinement.result import Refinement
-from workbench.verification import bands, fields
+from workbench.verification import bands, fields, soundness
 from workbench.verification.anisotropy import anisotropy_warnings
 from workbench.verification.history import loading_warnings
-from workbench.verification.result import Resimulation, Verification
+from workbench.verification.result import POOR_FIT, Resimulation, Verification
 
-# Relative RMS errors above this mean that the model does not return the data.
-_POOR = 0.05
-_NO_BLURRING = 0.01  # fields that were computed on the mesh itself have under a tenth of this
+# Factors on the discretisation error of linear elements, as the refinement finds them. Fields that were computed on the
+# mesh itself have under a tenth of the first. Below the second, the simulation is left as it is.
+_SAME_MESH, _WORTH_CORRECTING = 0.01, 0.05
 _ONE_CAMERA = (
     "The thickness was not measured. The data gives the forces and strains in the plane of the sheet. The change of "
     "thickness, the Cauchy stress and the response to pressure rest on isotropy and on the prior: the samples show "
@@ -38,57 +39,74 @@ def verify(
     refinement: Refinement | None = None,
 ) -> Verification:
     """``tests`` as measured and as the identification used them. Collective."""
+    measured = [raw for raw, _ in tests]
+    database = merge(databases)
+    warnings = by_test(loading_warnings(test, elastic=not model.memory.mechanisms) for test in measured)
 
-    def named(sentences: Sequence[list[str]]) -> list[str]:
-        return [f"Test {k}: {s}" if len(tests) > 1 else s for k, own in enumerate(sentences, 1) for s in own]
-
-    warnings = named([loading_warnings(raw, not model.memory.size) for raw, _ in tests])
+    # The tests, simulated again
     try:
-        comparisons = [_compare(model, test, k, refinement, comm) for k, test in enumerate(tests)]
+        comparisons = [_compare(model, test, number, refinement, comm) for number, test in enumerate(tests)]
     except SolverError as error:
         comparisons = []
-        warnings.append(f"The model is not verified, so do not rely on it. {error}")
-    database = merge(databases)
-    force_error, displacement_error = errors(comparisons) if comparisons else (None, None)
-    homogeneous = fields.homogeneity_warnings(comparisons) if comparisons else []
-    anisotropy = []
-    if not (homogeneous or model.network.families):
-        anisotropy = named([anisotropy_warnings(c, database.secant_stiffness, comm) for c in comparisons])
-    warnings += anisotropy or named([fields.inclusion_warnings(c) for c in comparisons])
-    warnings += homogeneous if curves is None else []
+        warnings.append(Caution(Kind.NOT_SIMULATED, "The model is not verified, so do not rely on it.", str(error)))
+    force_error = displacement_error = None
+    if comparisons:
+        force_error, displacement_error = errors(comparisons)
+        warnings += _field_warnings(comparisons, model, database, has_curves=curves is not None, comm=comm)
     misfits = {
         "measured forces": force_error,
         "measured displacements": displacement_error,
         "homogeneous curves": stress_error(model, curves) if curves else None,
     }
-    kind = "may have a memory (see material.behaviour)" if material.behaviour == "elastic" else "may be of another kind"
-    warnings += [
-        f"The model misses the {name} by {error:.0%}. The material {kind}, or the scenario may not describe the test."
-        for name, error in misfits.items()
-        if error is not None and error > _POOR
-    ]
+    warnings += _misfit_warnings(misfits, material)
+
+    # Standard tests, predicted
     if not model.samples:
-        model = refine(model, (), databases, curves, _settings_of(model), comm, keep=True)[0]
+        model, _ = refine(model, (), databases, curves, _settings_of(model), comm, keep=True)
     predicted, deviations = bands.predicted_curves(model, database, comm)
-    kinds = {raw.out_of_plane for raw, _ in tests}
-    meshes = list(zip(refinement.orders, refinement.blurrings, strict=True)) if refinement else []
-    exact = bool(meshes) and all(order == 1 and abs(blurring) < _NO_BLURRING for order, blurring in meshes)
-    unrefined, biased = bool(tests) and not meshes, bool(tests) and not exact
-    warnings += [] if material.bulk_modulus else bands.bulk_warnings(model, "volume" in kinds, unrefined, biased)
-    warnings += bands.collapse_warnings(predicted)
-    simulated = [Resimulation(c.replica.channels, c.replica.forces, c.forces, c.displacements) for c in comparisons]
-    advice, notes = bands.advice(predicted, deviations), (_ONE_CAMERA,) * ("unknown" in kinds)
-    return Verification(tuple(simulated), force_error, displacement_error, predicted, tuple(warnings), *advice, notes)
+    if not material.bulk_modulus:
+        warnings += _bulk_warnings(model, measured, refinement)
+    warnings += soundness.collapse_warnings(predicted)
+    advice = bands.advice(predicted, deviations)
+
+    one_camera = any(test.out_of_plane.thickness_is_guessed for test in measured)
+    return Verification(
+        tests=tuple(_resimulation(comparison) for comparison in comparisons),
+        force_error=force_error,
+        displacement_error=displacement_error,
+        curves=predicted,
+        warnings=tuple(warnings),
+        least_certain=advice.least_certain,
+        further_test=advice.further_test,
+        notes=(_ONE_CAMERA,) if one_camera else (),
+    )
 
 
 def _compare(
     model: Model, test: tuple[Measurement, Measurement], number: int, refinement: Refinement | None, comm: Communicator
 ) -> Comparison:
     """On the mesh and from the unloaded state that the refinement found, or else on the mesh that comes closest."""
-    replicas, comparisons, failures = Replica.of(*test), [], []
-    if refinement and refinement.orders:
-        replicas = [r for r in replicas if r.coupon.elements.order == refinement.orders[number]] or replicas
-        replicas = [r.with_preload(more) if (more := refinement.preloads[number]) else r for r in replicas]
+    replicas = Replica.of(*test)
+    if refinement is None or not refinement.orders:
+        return _closest(replicas, model, comm)
+
+    order = refinement.orders[number]
+    preload = refinement.preloads[number]
+    discretisation = refinement.blurrings[number]
+    replicas = [replica for replica in replicas if replica.coupon.elements.order == order] or replicas
+    if preload:
+        replicas = [replica.with_preload(preload) for replica in replicas]
+    comparison = _closest(replicas, model, comm)
+    # Linear elements are too stiff at holes, and the refinement has found by how much.
+    if order == 1 and abs(discretisation) > _WORTH_CORRECTING:
+        return comparison.with_discretisation(discretisation, comm)
+    return comparison
+
+
+def _closest(replicas: Sequence[Replica], model: Model, comm: Communicator) -> Comparison:
+    """The simulation that is nearest to the measured field. Raises SolverError if none gets through."""
+    comparisons = []
+    failures = []
     for replica in replicas:
         try:
             comparisons.append(Comparison.of(replica, model, comm))
@@ -96,14 +114,60 @@ def _compare(
             failures.append(error)
     if not comparisons:
         raise failures[0]
-    best = min(comparisons, key=lambda comparison: comparison.scatter)
-    # Linear elements are too stiff at holes, and the refinement has found by how much.
-    if refinement and refinement.orders and refinement.orders[number] == 1 and abs(refinement.blurrings[number]) > 0.05:
-        return best.blurred(refinement.blurrings[number], comm)
-    return best
+    return min(comparisons, key=lambda comparison: comparison.scatter)
+
+
+def _resimulation(comparison: Comparison) -> Resimulation:
+    return Resimulation(
+        channels=comparison.replica.channels,
+        measured_forces=comparison.replica.forces,
+        model_forces=comparison.forces,
+        displacements=comparison.displacements,
+    )
+
+
+def _field_warnings(
+    comparisons: Sequence[Comparison], model: Model, database: Database, has_curves: bool, comm: Communicator
+) -> list[Caution]:
+    """A homogeneous field cannot show anisotropy, and anisotropy would pass for inclusions."""
+    homogeneous = fields.homogeneity_warnings(comparisons)
+    warnings = []
+    if not homogeneous and not model.network.families:
+        stiffness = database.secant_stiffness
+        warnings = by_test(anisotropy_warnings(comparison, stiffness, comm) for comparison in comparisons)
+    if not warnings:
+        warnings = by_test(fields.inclusion_warnings(comparison) for comparison in comparisons)
+    if not has_curves:  # which would bring other kinds of loading
+        warnings += homogeneous
+    return warnings
+
+
+def _misfit_warnings(misfits: dict[str, float | None], material: MaterialSettings) -> list[Caution]:
+    """From the relative RMS errors, by what they are errors of."""
+    guess = "have a memory (see material.behaviour)" if material.behaviour == "elastic" else "be of another kind"
+    fix = f"The material may {guess}, or the scenario may not describe the test."
+    return [
+        Caution(Kind.POOR_FIT, f"The model misses the {name} by {error:.0%}.", fix)
+        for name, error in misfits.items()
+        if error is not None and error > POOR_FIT
+    ]
+
+
+def _bulk_warnings(model: Model, tests: Sequence[Measurement], refinement: Refinement | None) -> list[Caution]:
+    simulated = same_mesh = False
+    if refinement is not None and refinement.orders:
+        simulated = True
+        same_mesh = set(refinement.orders) == {1} and max(map(abs, refinement.blurrings)) < _SAME_MESH
+    return soundness.bulk_warnings(
+        model,
+        scanned=any(not test.out_of_plane.is_sheet for test in tests),
+        unrefined=bool(tests) and not simulated,
+        other_mesh=bool(tests) and not same_mesh,
+    )
 
 
 def _settings_of(model: Model) -> MaterialSettings:
+    """Those with which the model's own symmetry would be learned."""
     if not model.network.families:
         return MaterialSettings()
     families = 2 if model.network.families == 2 else 1
