@@ -195,10 +195,10 @@ class FieldObservations(Observations):
                 squares=_sums_of_squares(field, z),
                 counts=_counts(field),
                 patch_sums=np.einsum("fpi,fi->p", field.patch_sums, z),
-                size=float(np.std(values)),
+                size=float(np.std(measured.values)),
                 correlation=correlation,
             )
-            for field, (_, values, _, _), correlation in zip(self._fields, replica.fields, correlations, strict=False)
+            for field, measured, correlation in zip(self._fields, replica.fields, correlations, strict=False)
         ]
         self.force_noise = Noise.of_forces(
             errors=force_errors,

@@ -95,7 +95,7 @@ class Sensitivity:
         self._relaxed_stress = whole[:, :, : self._coupon.dimension**2] + thinning[..., None] * whole[:, :, -1:]
         self._felt_stress = whole if self._coupon.free_thickness else self._relaxed_stress
 
-        self._patches = [patches(points) for points, *_ in replica.fields]
+        self._patches = [patches(field.points) for field in replica.fields]
         self._by_preload = np.zeros(replica.targets.shape)  # the change of the driven motion
         if replica.test.preload and self._coupon.dimension == 2:
             self._by_preload = (replica.with_preload(_PRELOAD_STEP).targets - replica.targets) / _PRELOAD_STEP
@@ -114,7 +114,7 @@ class Sensitivity:
         state = self._comparison.states[frame]
         assert state.K is not None
         modes, amplitudes = self._stress_modes(frame)
-        discretisation = coupon.blurring(state)
+        discretisation = coupon.discretisation_stress(state)
         stresses = np.dstack([self._basis(state.F) @ modes[self._cluster], discretisation])
         *responses, virtual_fields = coupon.respond(state, stresses)
 
@@ -178,9 +178,10 @@ class Sensitivity:
 
     def _of_field(self, field: int, frame: int, response: Floats) -> FieldResponse:
         """From the ``response`` (values of the simulation, modes + 1), read where the field was measured."""
-        _, _, support, reading = self._comparison.replica.fields[field]
+        measured = self._comparison.replica.fields[field]
+        reading = measured.reading
         difference = self._comparison.differences[field][frame]  # (places, components)
-        weights = place_weights(difference, support[frame])
+        weights = place_weights(difference, measured.support[frame])
         read = (reading @ response.reshape(reading.shape[1], -1)).reshape(*difference.shape, -1)
         Z = weights[:, None, None] * np.concatenate([read, difference[..., None]], axis=2)
         rows = Z.reshape(difference.size, -1)

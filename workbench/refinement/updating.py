@@ -32,8 +32,9 @@ log = logging.getLogger("workbench")
 
 _MOST_STEPS = 14  # that are simulated, in all
 _ITERATIONS = 15  # of the optimiser, for each estimate of the noise
-# How often a round finds the mode and the noise in turn. A linear fit is cheap enough to let them settle.
-_LINEAR_PASSES = 4
+# How often a round finds the mode and the noise in turn. A linear fit is cheap enough to let them settle, which
+# takes many passes where the thickness and the displacements pull the bulk modulus different ways.
+_LINEAR_PASSES = 16
 _NONLINEAR_PASSES = 2
 # A step is not worth a simulation if it is below this share of what the model misses of the data, up to a limit.
 _SHARE_OF_MISFIT = 0.2

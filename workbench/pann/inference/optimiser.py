@@ -16,13 +16,15 @@ from scipy.optimize import nnls
 from workbench.arrays import Floats, Mask
 
 # The damping is measured against the mean of the diagonal of J^T J.
-_FIRST_DAMPING = 1e-3
+FAR_DAMPING = 1e-3  # to begin with, far from the minimum and near it
+NEAR_DAMPING = 1e-6
 _LEAST_DAMPING = 1e-13  # keeps J^T J positive definite in floating point
 _AFTER_FAILURE = 4.0  # the factor on the damping after a step that did not lower the cost
 _AFTER_SUCCESS = 0.2  # the least factor on it after one that did
 _MOST_FAILURES = 25  # in a row. The step is then below round-off.
 # A step that gains less than this share of what the linearisation promised gets a second-order correction.
 _GOOD_AGREEMENT = 0.75
+_POOR_AGREEMENT = 0.25  # a step that gains less than this share does not show that little is left to gain
 _NNLS_SWEEPS = 30  # the limit on the active-set iterations, for each unknown
 
 
@@ -43,14 +45,15 @@ def minimise(
     tolerance: float = 1e-4,
     damped: Floats | None = None,
     patience: int = 5,
+    damping: float = FAR_DAMPING,
 ) -> Floats:
     """The local minimum that is reached from x.
 
     It stops when ``patience`` steps together gain less than the share ``tolerance`` of the cost. ``damped`` is the
-    diagonal of D, by default 1: an unknown in which r is linear needs little damping.
+    diagonal of D, by default 1: an unknown in which r is linear needs little damping. ``damping`` is that of the
+    first step.
     """
     D = np.eye(len(x)) if damped is None else np.diag(damped)
-    damping = _FIRST_DAMPING
     relative_gains: list[float] = []
     for _ in range(iterations):
         r, jacobian = objective.linearise(x)
@@ -85,7 +88,8 @@ def minimise(
         damping = max(damping * max(_AFTER_SUCCESS, 1 - (2 * agreement - 1) ** 3), _LEAST_DAMPING)
         x = trial
         relative_gains.append(gain / cost)
-        if len(relative_gains) >= patience and sum(relative_gains[-patience:]) < tolerance:
+        stalled = len(relative_gains) >= patience and sum(relative_gains[-patience:]) < tolerance
+        if stalled and agreement > _POOR_AGREEMENT:
             break
     return x
 

@@ -11,15 +11,15 @@ import numpy as np
 from workbench.arrays import Floats
 from workbench.pann.inference.linearisation import Linearisation
 from workbench.pann.inference.observations import Observations
-from workbench.pann.inference.optimiser import minimise
+from workbench.pann.inference.optimiser import FAR_DAMPING, NEAR_DAMPING, minimise
 from workbench.pann.inference.parameters import Parameters
 from workbench.pann.inference.sampler import draw_samples
 from workbench.pann.model import Model
 
 _REWEIGHTINGS = 4  # of the heavy-tailed prior, where the data is linear in x
-# The optimiser stops when this many steps together gain less than this share of the cost.
-_PATIENCE = 3
-_TOLERANCE = 0.02
+# The optimiser stops at a step that gains less than this share of the cost. At the mode the cost is about the number
+# of independent values, so what is left to gain is far below the posterior's own width.
+_TOLERANCE = 0.01
 _LINEAR_DAMPING = 1e-3  # of a parameter in which the stress is linear, over that of the others
 
 
@@ -40,7 +40,7 @@ class Posterior:
         of_data = sum(np.square(own.residuals(self.parameters, x[None])).sum() for own in self.observations)
         return float(of_data) + self.parameters.prior.cost(x)
 
-    def mode(self, x: Floats, iterations: int, tolerance: float = _TOLERANCE) -> Floats:
+    def mode(self, x: Floats, iterations: int, tolerance: float = _TOLERANCE, damping: float = FAR_DAMPING) -> Floats:
         """The x of least cost that is reached from the given one, with the noise as it stands."""
         parameters = self.parameters
         if parameters.all_linear:
@@ -50,7 +50,9 @@ class Posterior:
             return x
         damped = np.where(parameters.is_linear, _LINEAR_DAMPING, 1.0)
         squares = _SumOfSquares(self, x)
-        return minimise(squares, x, parameters.prior.non_negative, iterations, tolerance, damped, _PATIENCE)
+        return minimise(
+            squares, x, parameters.prior.non_negative, iterations, tolerance, damped, patience=1, damping=damping
+        )
 
     def fit(self, x: Floats, iterations: int, passes: int) -> Floats:
         """The mode and the noise, found in turn. This changes the noise of the observations."""
@@ -58,7 +60,7 @@ class Posterior:
         for _ in range(passes - 1):
             for observations in self.observations:
                 observations.estimate_noise(self.parameters, x)
-            x = self.mode(x, iterations)
+            x = self.mode(x, iterations, damping=NEAR_DAMPING)
         return x
 
     def sample_models(self, mode: Floats) -> list[Model]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from workbench.arrays import Floats
 from workbench.materials.memory import behaviours
 from workbench.pann.inference.cross_validation import cross_validate
+from workbench.pann.inference.optimiser import NEAR_DAMPING
 from workbench.pann.inference.parameters import Kind
 from workbench.pann.inference.posterior import Posterior
 
@@ -21,6 +22,7 @@ _NOTICEABLE = 0.002
 _ELEMENT_COST = 8.0
 _ELEMENT_SHARE = 0.1
 _ITERATIONS = 12  # of a refit, which starts from the richer fit
+_ROUGH_TOLERANCE = 0.05  # of the cost. That is enough to tell errors apart that differ by the factor _BETTER.
 
 
 class Selection(NamedTuple):
@@ -52,7 +54,8 @@ def _simplest_behaviour(richest: Posterior, x: Floats, candidates: Sequence[str]
     fits = {candidates[-1]: (richest, x)}
     for name in candidates[:-1]:
         posterior = replace(richest, parameters=richest.parameters.with_kinds(kinds[name]))
-        fits[name] = posterior, posterior.mode(posterior.parameters.taken_over(richest.parameters, x), _ITERATIONS)
+        start = posterior.parameters.taken_over(richest.parameters, x)
+        fits[name] = posterior, posterior.mode(start, _ITERATIONS, _ROUGH_TOLERANCE)
 
     errors = {}
     for name in candidates:
@@ -61,7 +64,10 @@ def _simplest_behaviour(richest: Posterior, x: Floats, candidates: Sequence[str]
     least = min(errors.values())
     good_enough = [name for name, error in errors.items() if error <= max(_BETTER * least, least + _NOTICEABLE)]
     chosen = min(good_enough, key=lambda name: (len(kinds[name]), errors[name]))
-    return Selection(*fits[chosen], errors)
+    posterior, mode = fits[chosen]
+    if posterior is not richest:
+        mode = posterior.mode(mode, _ITERATIONS, damping=NEAR_DAMPING)
+    return Selection(posterior, mode, errors)
 
 
 def _fewest_elements(posterior: Posterior, x: Floats, kind: Kind) -> tuple[Posterior, Floats]:

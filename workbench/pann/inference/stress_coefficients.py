@@ -55,7 +55,9 @@ def basis(F: Floats, count: int) -> Floats:
     if count == ISOTROPIC:
         return isotropic
     unit_tensors = sym.matrix(list(np.eye(sym.IN_SPACE)))[: count - ISOTROPIC]
-    return np.concatenate([isotropic, 2 * F[:, None] @ unit_tensors], axis=1)
+    # dC_ij/dF = 2 F E_ij is linear in F, so one product of matrices serves all points.
+    linear_map = 2 * np.einsum("ik,cJL->iJckL", np.eye(3), unit_tensors).reshape(9, -1)
+    return np.concatenate([isotropic, (F.reshape(-1, 9) @ linear_map).reshape(len(F), -1, 3, 3)], axis=1)
 
 
 def coefficient_count(parameters: Parameters, F: Floats) -> int:
