@@ -58,8 +58,10 @@ def test_a_model_follows_its_own_curves_and_goes_slack_with_them():
 
 def test_the_section_gives_branches_and_losses_and_an_elastic_model_loses_nothing():
     blocks = list(memory(Content("t", model=MODEL, curves=strip()[0])))
-    branches, losses = (block.rows for block in blocks if isinstance(block, Table))
-    assert branches == [("0.2", "3", "constant")] and sum(isinstance(block, Picture) for block in blocks) == 2
+    softening, branches, losses = (block.rows for block in blocks if isinstance(block, Table))
+    assert softening == [("1", "0.4", "0.3", "0", "peak")]
+    assert branches == [("1", "0.2", "3", "0", "1", "0")]
+    assert sum(isinstance(block, Picture) for block in blocks) == 2
     assert float(losses[0][1]) == float(losses[0][2]) > 0
     elastic = replace(MODEL, memory=Memory())
     assert list(memory(Content("t", model=elastic, curves=strip()[0])))[-1].rows[0][3] == "-100\xa0%"

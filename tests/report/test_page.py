@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from materials import random_model
 
+from workbench.cautions import Kind
 from workbench.classical.fits import fit_classical
 from workbench.materials.homogeneous import homogeneous_test
 from workbench.materials.settings import ReferenceSettings
+from workbench.pann.network import Network, Term
 from workbench.pann.training.result import Training
 from workbench.refinement.result import Refinement
 from workbench.report import renderer, rendering
@@ -60,7 +62,7 @@ def test_a_whole_run_is_one_offline_page_with_the_verdict_first(sheet, identific
         "Specimen",
         "Forces and displacements",
         "Identified stresses",
-        "Network",
+        "Model",
         "Predicted curves",
         "Classical laws",
         "True material",
@@ -89,6 +91,7 @@ def test_without_a_renderer_the_page_says_which_picture_is_missing(simulation, t
     monkeypatch.setattr(renderer, "__file__", str(tmp_path / "broken.py"))
     monkeypatch.setattr(rendering, "PATIENCE", 0.2 if cause == "finish" else 60)
     page, (warning,) = page_of(tmp_path / "out", Content("part", simulation=simulation))
+    assert warning.kind is Kind.MISSING_PICTURE
     assert "picture of the 3D part is missing" in warning
     assert cause in warning
     assert warning in unescape(page)
@@ -118,6 +121,16 @@ def test_a_part_that_took_no_load_is_still_reported(simulation, tmp_path, monkey
     page, _ = page_of(tmp_path, Content("part", simulation=stopped, reference_simulation=simulation))
     assert "to only 0\xa0% of its load" in page
     assert "shear stress P31" not in page
+
+
+def test_the_page_says_what_the_model_is_and_prints_its_formula(tmp_path):
+    network = Network((), (0,), False, 0, (Term("I1"), Term("I1", 3)))
+    terms = dataclasses.replace(random_model(incompressible=True), network=network, weights=np.array([0.21, 0.003]))
+    page = unescape(page_of(tmp_path, Content("t", model=terms))[0])
+    assert all(words in page for words in ("2 fixed terms", "no neuron", "0.21·(I1 - 3)", "+ 0.003·⟨I1 - 3⟩^3", "tr C"))
+    page = unescape(page_of(tmp_path, Content("t", model=random_model(hidden=(2,))))[0])
+    assert "2 neurons" in page
+    assert page.count("= softplus(") == 2
 
 
 def test_the_verdict_gives_the_small_strain_constants():

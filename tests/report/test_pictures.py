@@ -8,12 +8,11 @@ from workbench.curves.reading import read_curves
 from workbench.curves.settings import CurvesSettings
 from workbench.measurement.measurement import UNKNOWN, Boundary, Cloud
 from workbench.report import drawing
-from workbench.report.drawing import Map
+from workbench.report.painting import Map, draw_maps
 from workbench.report.pictures.plots import force_curves
 from workbench.report.pictures.predictions import measured_points
 from workbench.report.pictures.specimen import draw_specimen, specimen_figure, unmeasured
 from workbench.report.pictures.sweep import draw_sweep, sweep_figure
-from workbench.report.rulers import ticks
 from workbench.report.views import section
 
 
@@ -82,7 +81,7 @@ def test_a_sweep_over_words(tmp_path):
 def test_a_map_paints_each_value_where_it_is(sheet, tmp_path, on_nodes):
     height = sheet.points[:, 1] if on_nodes else sheet.points[sheet.triangles, 1].mean(axis=1)
     field = Map("height", height, on_nodes=on_nodes, clipped=0)
-    drawing.save(figure := drawing.draw_maps(sheet.points, sheet.triangles, [field]), tmp_path / "map.png")
+    drawing.save(figure := draw_maps(sheet.points, sheet.triangles, [field]), tmp_path / "map.png")
     centres = sheet.points[sheet.triangles].mean(axis=1)
     x, y = figure.axes[0].transData.transform(centres).astype(int).T
     expected = field.scale().to_rgba(centres[:, 1])[:, :3]
@@ -98,24 +97,18 @@ def test_a_section_fills_the_block_once_and_carries_its_fields(volume, axis):
     np.testing.assert_allclose(view.at_corners(test.points.sum(axis=1)), corners.sum(axis=2) + 4.1)
 
 
-@pytest.mark.parametrize(
-    ("limits", "labels"),
-    [
-        ((-0.31, 0.25), "\N{MINUS SIGN}0.2 0.0 0.2"),
-        ((0.9991, 1.0012), "1.000 1.001"),
-        ((0, 3.1e-5), "0 1e\N{MINUS SIGN}05 2e\N{MINUS SIGN}05 3e\N{MINUS SIGN}05"),
-        ((900, 2100), "1000 1500 2000"),
-    ],
-)
-def test_ticks_are_round_and_say_their_values(limits, labels):
-    values, found = ticks(*limits, 4)
-    assert " ".join(found) == labels
-    np.testing.assert_allclose([float(x.replace("\N{MINUS SIGN}", "-")) for x in found], values, atol=1e-12)
+@pytest.mark.parametrize("limits", [(-0.31, 0.25), (0.9991, 1.0012), (900, 2100)])
+def test_ticks_say_their_values_without_an_offset(tmp_path, limits):
+    figure, (ax,) = drawing.panels(1)
+    ax.set_ylim(limits)
+    drawing.save(figure, tmp_path / "empty.png")
+    labels = [float(label.get_text().replace("\N{MINUS SIGN}", "-")) for label in ax.get_yticklabels()]
+    np.testing.assert_allclose(labels, ax.get_yticks(), atol=1e-12)
 
 
 def test_ticks_and_colour_bars_stand_where_their_values_are(sheet, tmp_path):
     field = Map("height", sheet.points[:, 1], on_nodes=True, clipped=0)
-    drawing.save(figure := drawing.draw_maps(sheet.points, sheet.triangles, [field]), tmp_path / "map.png")
+    drawing.save(figure := draw_maps(sheet.points, sheet.triangles, [field]), tmp_path / "map.png")
     image, (ax,) = imread(tmp_path / "map.png")[::-1], figure.axes
     marks = np.flatnonzero(image[:, round(ax.bbox.x0) - 3, 0] < 0.5)
     heights = ax.transData.inverted().transform(np.c_[marks, marks + 0.5])[:, 1]

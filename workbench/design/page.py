@@ -73,7 +73,15 @@ def write_design(path: Path, trial: Trial, programme: Programme, bands: dict[str
     }
     headline = f"Pull a sheet of {shape.width:g} by {shape.length:g} mm by {programme.travels.max():g} mm."
     opening = Verdict("caution" if warnings else "neutral", headline, figures)
-    write_page(path, "Test design", f"stretch {brief.stretch:g}", opening, warnings, [], sections)
+    write_page(
+        path,
+        kind="Test design",
+        title=f"stretch {brief.stretch:g}",
+        verdict=opening,
+        warnings=warnings,
+        opening=[],
+        sections=sections,
+    )
 
 
 def _specimen(trial: Trial) -> Figure:

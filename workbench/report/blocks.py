@@ -14,8 +14,8 @@ class Picture:
     caption: str
 
     @classmethod
-    def of(cls, picture: Figure | bytes, caption: str) -> "Picture":
-        return cls(embedded(picture), caption)
+    def of(cls, figure: Figure, caption: str) -> "Picture":
+        return cls(embedded(figure), caption)
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,11 @@ def percent(fraction: float) -> str:
     """Two significant digits, and none that mean nothing."""
     value = 100 * fraction
     if value == 0:
-        return "0\N{NO-BREAK SPACE}%"
-    text = "under 0.001" if abs(value) < 0.001 else f"{value:.0f}" if abs(value) >= 10 else f"{value:#.2g}"
-    return f"{text.rstrip('.')}\N{NO-BREAK SPACE}%"
+        text = "0"
+    elif abs(value) < 0.001:
+        text = "under 0.001"
+    elif abs(value) < 10:
+        text = f"{value:#.2g}".rstrip(".")
+    else:
+        text = f"{value:.0f}"
+    return f"{text}\N{NO-BREAK SPACE}%"

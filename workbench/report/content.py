@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from workbench.arrays import Floats
+from workbench.cautions import Caution
 from workbench.classical.fits import ClassicalFit
 from workbench.ddi.result import Identification
 from workbench.materials.database import Database
@@ -35,7 +36,7 @@ class Content:
     classical: tuple[ClassicalFit, ...] = ()
     simulation: Simulation | None = None
     reference_simulation: Simulation | None = None
-    warnings: tuple[str, ...] = ()  # of all stages
+    warnings: tuple[Caution, ...] = ()  # of all stages
     command: str = ""  # repeats the run
     settings: str = ""  # the scenario with its overrides and defaults, as TOML
     versions: dict[str, str] = field(default_factory=dict)  # by package
@@ -43,22 +44,30 @@ class Content:
     @property
     def databases(self) -> dict[str, Database]:
         """The stresses that the run has, by what the report calls them."""
-        sources = {"database": self.identification and self.identification.database, "curves": self.curves}
-        return {origin: database for origin, database in sources.items() if database}
+        databases = {}
+        if self.identification:
+            databases["database"] = self.identification.database
+        if self.curves:
+            databases["curves"] = self.curves
+        return databases
 
     @cached_property
     def model_stresses(self) -> dict[str, Floats]:
         """The model's Cauchy stress at the states of each of ``databases``. Following histories takes long."""
-        if (model := self.model) is None:
+        model = self.model
+        if model is None:
             return {}
         return {
-            origin: history_stress(model, data) if model.memory.size else model.cauchy_stress(data.F)
-            for origin, data in self.databases.items()
+            origin: history_stress(model, database) if model.memory.mechanisms else model.cauchy_stress(database.F)
+            for origin, database in self.databases.items()
         }
 
     @cached_property
     def stress_errors(self) -> dict[str, float]:
-        """Of the model against each of ``databases``."""
-        if (model := self.model) is None:
+        """The model's relative RMS error against each of ``databases``."""
+        if self.model is None:
             return {}
-        return {origin: stress_error(model, self.databases[origin], x) for origin, x in self.model_stresses.items()}
+        return {
+            origin: stress_error(self.model, database, followed=self.model_stresses[origin])
+            for origin, database in self.databases.items()
+        }

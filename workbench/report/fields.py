@@ -4,15 +4,6 @@ import numpy as np
 
 from workbench.arrays import Floats
 from workbench.materials import kinematics as kin
-from workbench.materials.material import Material
-from workbench.measurement.measurement import Measurement
-
-
-def sheet_stress(material: Material, test: Measurement, frame: int) -> Floats:
-    """The Cauchy stress (cells, 3, 3) at the test's strains and in its axes. Plane stress fixes a free pressure."""
-    fibres = material.fibres @ kin.embed(kin.rotation(test.angle), 1.0)
-    stress = material.cauchy_stress(test.deformation_gradients(frame), fibres)
-    return stress - material.incompressible * stress[:, 2:, 2:] * np.eye(3)
 
 
 def von_mises(stress: Floats) -> Floats:

@@ -27,41 +27,54 @@ class Loop:
     times: Floats | None  # (steps,), s
     log: tuple[Floats, Floats] | None = None  # the load frame's times and forces, at its own rate
 
+    def _from_rest(self, values: Floats) -> Floats:
+        """With the state of rest as step 0, and with the sign that makes a compression a tension."""
+        sign = np.sign(self.travel[np.abs(self.travel).argmax()])
+        return sign * np.r_[0.0, values]
+
     def cycles(self) -> list[slice]:
         """The steps of each loading and unloading, where step 0 is the state of rest."""
-        reach = np.r_[0.0, self.travel] * np.sign(self.travel[np.abs(self.travel).argmax()])
-        ends, peak, low, least = [0], 0, 0, _RETURN * reach.max()
-        for step, x in enumerate(reach):
-            if reach[peak] - reach[low] > least and x - reach[low] > least:
-                ends.append(low)
-                peak = low = step
-            elif x > reach[peak]:
-                peak = low = step
-            elif x <= reach[low]:
-                low = step
-        ends += [low] * bool(reach[peak] - reach[low] > least)
+        travel = self._from_rest(self.travel)
+        least = _RETURN * travel.max()
+        ends = [0]
+        peak = valley = 0  # the steps of this cycle's largest travel, and of the smallest since then
+        for step, x in enumerate(travel):
+            came_back = travel[peak] - travel[valley] > least
+            if came_back and x - travel[valley] > least:  # the next cycle has begun
+                ends.append(valley)
+                peak = valley = step
+            elif x > travel[peak]:
+                peak = valley = step
+            elif x <= travel[valley]:
+                valley = step
+        if travel[peak] - travel[valley] > least:
+            ends.append(valley)
         return [slice(first, last + 1) for first, last in pairwise(ends)]
 
     def losses(self) -> Floats:
-        """The area of each cycle's loop, measured and of the model, (cycles, 2) in mJ or mJ/mm^3.
+        """The area of each cycle's loop, measured and of the model, (cycles, 2) in mJ or mJ/mm^3."""
+        travel = self._from_rest(self.travel)
+        forces = np.c_[self._from_rest(self.measured), self._from_rest(self.model)]
+        return np.reshape([_area(travel[cycle], forces[cycle]) for cycle in self.cycles()], (-1, 2))
 
-        A cycle may end elsewhere than it began. Its area is that over the travel which it covered both ways, so
-        that energy which is only stored does not count.
-        """
-        travel, forces = np.r_[0.0, self.travel], np.pad(np.c_[self.measured, self.model], ((1, 0), (0, 0)))
-        sign = np.sign(self.travel[np.abs(self.travel).argmax()])
-        areas = []
-        for cycle in self.cycles():
-            x, f = sign * travel[cycle], sign * forces[cycle]
-            edges = np.maximum(x, max(x[0], x[-1]))
-            middle = np.divide((edges[1:] + edges[:-1]) / 2 - x[:-1], np.diff(x), 0 * x[1:], where=np.diff(x) != 0)
-            areas.append(np.diff(edges) @ (f[:-1] + middle[:, None] * np.diff(f, axis=0)))
-        return np.reshape(areas, (-1, 2))
+
+def _area(x: Floats, f: Floats) -> Floats:
+    """int f dx for travel x (steps,) and forces f (steps, k) that are linear in each step.
+
+    A cycle may end elsewhere than it began. Only the travel that it covered both ways counts, so that energy which is
+    merely stored does not.
+    """
+    counted = np.maximum(x, max(x[0], x[-1]))
+    middles = (counted[1:] + counted[:-1]) / 2
+    dx = np.diff(x)
+    share_of_step = np.divide(middles - x[:-1], dx, out=np.zeros(len(dx)), where=dx != 0)  # a hold does no work
+    return np.diff(counted) @ (f[:-1] + share_of_step[:, None] * np.diff(f, axis=0))
 
 
 def between_cuts(test: Measurement) -> bool:
     """Whether the only measured force is that through the two cuts."""
-    return test.load_axis is not None and len(test.boundary.names) == len(test.boundary.channels()[0]) == 2
+    channels, _, _ = test.boundary.channels()
+    return test.load_axis is not None and len(test.boundary.names) == len(channels) == 2
 
 
 def force_loops(test: Measurement, simulated: Resimulation | None) -> list[Loop]:
@@ -70,16 +83,25 @@ def force_loops(test: Measurement, simulated: Resimulation | None) -> list[Loop]
     model = simulated.model_forces if simulated else np.full_like(measured, np.nan)
     logged = np.empty((0, 0)) if test.log is None else test.log.sums
     if between_cuts(test):
-        cuts = np.einsum("fna,cna->fc", test.displacements, members) / members.sum(axis=(1, 2))
-        names, travel = ("force",), np.diff(cuts)
-        measured, model, logged = (np.diff(x) / 2 for x in (measured, model, logged))
+        names = ("force",)
+        motion_of_cuts = np.einsum("fna,cna->fc", test.displacements, members) / members.sum(axis=(1, 2))
+        travel = np.diff(motion_of_cuts)
+        # The cuts carry -F and F.
+        measured, model, logged = (np.diff(forces) / 2 for forces in (measured, model, logged))
     else:
         # The edge that carries a force may be the one that is held.
-        travel = np.ptp(test.displacements, axis=1)[:, members.sum(axis=1).argmax(axis=1)]
-    logs = [(test.log.times, forces) for forces in logged.T] if test.log else []
+        axes = members.sum(axis=1).argmax(axis=1)
+        travel = np.ptp(test.displacements, axis=1)[:, axes]
     return [
-        Loop(name, travel[:, k], measured[:, k], model[:, k], test.times, *logs[k : k + 1])
-        for k, name in enumerate(names)
+        Loop(
+            name,
+            travel=travel[:, channel],
+            measured=measured[:, channel],
+            model=model[:, channel],
+            times=test.times,
+            log=(test.log.times, logged[:, channel]) if test.log and channel < logged.shape[1] else None,
+        )
+        for channel, name in enumerate(names)
     ]
 
 
@@ -91,15 +113,25 @@ def curve_loops(curves: Database, stress: Floats) -> list[Loop]:
     if curves.history is None:
         return []
     stretch = np.linalg.norm(curves.F[:, 0], axis=1)
-    measured, predicted = (
-        (x[:, 0, 0] - (x[:, 2, 2] if curves.incompressible else 0.0)) * kin.determinant(curves.F) / stretch
-        for x in (curves.cauchy_stress, stress)
-    )
+
+    def nominal(cauchy: Floats) -> Floats:
+        pressure = cauchy[:, 2, 2] if curves.incompressible else 0.0
+        return (cauchy[:, 0, 0] - pressure) * kin.determinant(curves.F) / stretch
+
+    measured = nominal(curves.cauchy_stress)
+    predicted = nominal(stress)
     predicted[slack(curves) * predicted < 0] = 0.0
     times = np.full(len(curves), np.nan) if curves.times is None else curves.times
-    specimens = [rows[rows >= 0] for rows in paths_of(curves)[0].T]
-    specimens = [rows for rows in specimens if len(rows) > 2 and np.isfinite(measured[rows]).all()]
-    return [
-        Loop(f"specimen {k}", stretch[own] - 1, measured[own], predicted[own], None if np.isnan(t).any() else t)
-        for k, (own, t) in enumerate(((rows, times[rows]) for rows in specimens), start=1)
-    ]
+    loops: list[Loop] = []
+    for padded in paths_of(curves)[0].T:
+        rows = padded[padded >= 0]
+        if len(rows) > 2 and np.isfinite(measured[rows]).all():
+            loop = Loop(
+                f"specimen {len(loops) + 1}",
+                travel=stretch[rows] - 1,
+                measured=measured[rows],
+                model=predicted[rows],
+                times=None if np.isnan(times[rows]).any() else times[rows],
+            )
+            loops.append(loop)
+    return loops

@@ -1,18 +1,18 @@
 """report.html: one file, with its pictures inside, that opens with the verdict."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from workbench.cautions import Caution, Kind
 from workbench.io.progress import progress
 from workbench.io.storage import write_text
-from workbench.report import sections
+from workbench.report import model_section, sections
 from workbench.report.blocks import Block, Picture
 from workbench.report.content import Content
 from workbench.report.memory import memory
-from workbench.report.part import moment, part_fields, simulated_part
+from workbench.report.part import part_fields, simulated_part, step_in_words
 from workbench.report.rendering import RenderError, rendering
 from workbench.report.stages import errors_by_stage
 from workbench.report.verdict import Verdict, verdict, where_it_holds
@@ -23,52 +23,67 @@ _BEFORE_THE_PART = {
     "Specimen": sections.specimen,
     "Forces and displacements": sections.forces,
     "Identified stresses": sections.identified_fields,
-    "Network": sections.network,
+    "Model": model_section.energy,
     "Memory": memory,
     "Error after each stage": errors_by_stage,
-    "Predicted curves": sections.predicted_curves,
-    "Classical laws": sections.classical_laws,
+    "Predicted curves": model_section.predicted_curves,
+    "Classical laws": model_section.classical_laws,
     "True material": sections.true_material,
 }
+_TO_SEE_THE_PART = (
+    "It needs EGL or OSMesa (on Debian: libegl1 and libgl1-mesa-dri). Open simulation.pvd in ParaView to see the part."
+)
 
 
-def write_report(folder: Path, content: Content) -> list[str]:
+def write_report(folder: Path, content: Content) -> list[Caution]:
     """Write FILE into ``folder``. Returns a warning for each picture that it lacks."""
-    simulation, missing = content.simulation, []
-    with ExitStack() as stack:
-        if simulation is not None:
-            # The part renders while the other pictures are drawn.
-            fields = part_fields(simulation, content.reference_simulation)
-            deformed = simulation.points + simulation.displacements[simulation.furthest]
-            rendered = stack.enter_context(rendering(deformed, simulation.cells, fields))
-        body = {title: list(section(content)) for title, section in progress(list(_BEFORE_THE_PART.items()), "Section")}
-        if simulation is not None:
+    simulation = content.simulation
+    missing = []
+    if simulation is None:
+        body = _sections_before_the_part(content)
+    else:
+        fields = part_fields(simulation, content.reference_simulation)
+        deformed = simulation.points + simulation.displacements[simulation.furthest]
+        with rendering(deformed, simulation.cells, fields) as rendered:  # while the other pictures are drawn
+            body = _sections_before_the_part(content)
             try:
-                picture: Block = Picture.of(rendered(), f"The deformed part {moment(simulation)}, at true scale.")
-            except RenderError as error:
-                picture = (
-                    f"The picture of the 3D part is missing from the report, because {error}. It needs EGL or OSMesa "
-                    "(on Debian: libegl1 and libgl1-mesa-dri). Open simulation.pvd in ParaView to see the part."
+                picture: Block = Picture.of(
+                    rendered(), f"The deformed part {step_in_words(simulation)}, at true scale."
                 )
-                missing.append(str(picture))
-            body["3D part"] = list(simulated_part(content, picture))
+            except RenderError as error:
+                cause = f"The picture of the 3D part is missing from the report, because {error}."
+                picture = Caution(Kind.MISSING_PICTURE, cause, _TO_SEE_THE_PART)
+                missing.append(picture)
+        body["3D part"] = list(simulated_part(content, picture))
     body["Use and repeat"] = list(sections.reproduction(content))
 
-    filled = {title: blocks for title, blocks in body.items() if blocks}
-    opening = list(where_it_holds(content))
-    write_page(folder / FILE, "Material report", content.title, verdict(content), content.warnings, opening, filled)
+    write_page(
+        folder / FILE,
+        kind="Material report",
+        title=content.title,
+        verdict=verdict(content),
+        warnings=content.warnings,
+        opening=list(where_it_holds(content)),
+        sections={title: blocks for title, blocks in body.items() if blocks},
+    )
     return missing
+
+
+def _sections_before_the_part(content: Content) -> dict[str, list[Block]]:
+    return {title: list(section(content)) for title, section in progress(list(_BEFORE_THE_PART.items()), "Section")}
 
 
 def write_page(
     path: Path,
+    *,
     kind: str,
     title: str,
     verdict: Verdict,
-    warnings: Sequence[str],
+    warnings: Sequence[Caution],
     opening: Sequence[Block],
     sections: Mapping[str, Sequence[Block]],
 ) -> None:
+    """The ``opening`` stands between the verdict and the ``sections``, which are given by their headings."""
     environment = Environment(
         loader=PackageLoader("workbench.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )

@@ -26,7 +26,8 @@ def write_simulation(
 def _simulated_steps(simulation: Simulation, reference: Simulation | None) -> Iterator[Step]:
     errors = None if reference is None else p31_errors(simulation, reference)
     for step, time in enumerate(simulation.loads if simulation.times is None else simulation.times):
-        F, stress = simulation.deformation[step], simulation.cauchy(step)
+        F = simulation.deformation[step]
+        stress = simulation.cauchy(step)
         nodes = {"displacement": simulation.displacements[step]}
         if simulation.contact_pressure is not None:
             nodes["contact_pressure"] = simulation.contact_pressure[step]
@@ -46,7 +47,7 @@ def _simulated_steps(simulation: Simulation, reference: Simulation | None) -> It
                 cells[f"fibre_{family}"] = np.einsum("nij,nj->ni", F, directions)
         if errors is not None and np.isfinite(errors).all():
             cells["final_p31_error"] = errors
-        yield float(time), nodes, cells
+        yield Step(float(time), on_nodes=nodes, on_cells=cells)
 
 
 def _reactions(simulation: Simulation) -> str:
@@ -56,11 +57,14 @@ def _reactions(simulation: Simulation) -> str:
     for suffix in ("", "_band"):
         for reaction in simulation.reactions:
             for quantity, unit in (("displacement", "mm"), ("force", "N"), ("moment", "N mm")):
-                if (values := getattr(reaction, quantity + suffix)) is not None:
+                values = getattr(reaction, quantity + suffix)
+                if values is not None:
                     names = (f"{quantity}{suffix}_{axis} {reaction.name} [{unit}]" for axis in "xyz")
                     columns |= zip(names, values.T, strict=True)
     further = {"time [s]": simulation.times, "dissipated_energy [N mm]": simulation.dissipated}
     columns |= {name: values for name, values in further.items() if values is not None}
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *np.transpose(list(columns.values())).tolist()])
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(columns)
+    table.writerows(np.column_stack(list(columns.values())).tolist())
     return text.getvalue()

@@ -13,9 +13,10 @@ from matplotlib.image import imread
 
 from workbench.arrays import Floats, Integers
 from workbench.report import drawing, renderer
-from workbench.report.drawing import Map
+from workbench.report.painting import Map
 
 PATIENCE = 120.0  # seconds
+_TALLEST, _TITLE_AND_BAR = 3.6, 0.9  # inches
 
 
 class RenderError(Exception):
@@ -27,10 +28,10 @@ def rendering(points: Floats, cells: Integers, fields: Sequence[Map]) -> Iterato
     """Start to render each field on this mesh. Yields the function that waits for the figure."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for k, field in enumerate(fields):
+        for number, field in enumerate(fields):
             colours = field.scale().to_rgba(field.values.astype(float), bytes=True)[:, :3]
             nodal = field.values if field.on_nodes else np.empty(0)
-            np.savez(folder / f"{k}.npz", points=points, cells=cells, colours=colours, nodal=nodal)
+            np.savez(folder / f"{number}.npz", points=points, cells=cells, colours=colours, nodal=nodal)
         command = [sys.executable, "-P", renderer.__file__, name]
         # The child reads nothing, and what VTK says of missing displays is of no use to the user.
         quiet = subprocess.DEVNULL
@@ -58,18 +59,19 @@ def _images(child: subprocess.Popen[bytes], folder: Path, count: int) -> list[Fl
 
 
 def _figure(images: Sequence[Floats], fields: Sequence[Map]) -> Figure:
-    rows = np.flatnonzero(np.any([(image[..., :3] < 1).any(axis=(1, 2)) for image in images], axis=0))
-    images = [image[rows[0] : rows[-1] + 1] for image in images]
-    columns, (height, width) = 3 if len(images) == 3 else 2, images[0].shape[:2]
-    figure, axes = drawing.panels(
-        len(images), columns, min(drawing.WIDTH / columns * height / width, 3.6) + 0.9, fitted=True
-    )
+    """The images side by side, without the white above and below all of them."""
+    painted_rows = np.flatnonzero(np.any([(image[..., :3] < 1).any(axis=(1, 2)) for image in images], axis=0))
+    images = [image[painted_rows[0] : painted_rows[-1] + 1] for image in images]
+    columns = 3 if len(images) == 3 else 2
+    pixels_high, pixels_wide = images[0].shape[:2]
+    height = min(drawing.WIDTH / columns * pixels_high / pixels_wide, _TALLEST)
+    figure, axes = drawing.panels(len(images), columns, height + _TITLE_AND_BAR, fitted=True)
     for ax, image, field in zip(axes, images, fields, strict=True):
         ax.imshow(image)
         ax.set_axis_off()
-        ax.set_title(field.title, fontsize=10.5)
+        ax.set_title(field.title, fontsize=drawing.TITLE_SIZE)
         bar = figure.colorbar(field.scale(), ax=ax, location="bottom", shrink=0.8, pad=0.01)
-        bar.ax.tick_params(labelsize=8.5)
+        bar.ax.tick_params(labelsize=drawing.TICK_SIZE)
         bar.ax.locator_params(nbins=4)
         if field.values.dtype == bool:
             bar.set_ticks([0.25, 0.75], labels=["inside", "outside"])

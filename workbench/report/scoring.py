@@ -1,5 +1,7 @@
 """Results against the true material of a virtual experiment. Nothing that identifies or trains imports this."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from workbench.arrays import Floats
@@ -11,6 +13,13 @@ from workbench.materials.misfit import SLOW, history_stress
 from workbench.measurement.measurement import Measurement
 
 
+class _Response(NamedTuple):
+    """In the material's axes."""
+
+    F: Floats  # (n, 3, 3)
+    stress: Floats  # (n, 3, 3): Cauchy's, MPa
+
+
 def r2(true: Floats, got: Floats) -> float:
     """R^2 = 1 - sum (got - true)^2 / sum (true - mean true)^2, over all components together."""
     return float(1 - np.square(got - true).sum() / np.square(true - true.mean()).sum())
@@ -18,42 +27,43 @@ def r2(true: Floats, got: Floats) -> float:
 
 def _along(material: Material, F: Floats, times: Floats | None) -> Floats:
     """The Cauchy stress on the paths F (steps, n, 3, 3), which start from rest."""
-    if not material.memory.size:
+    if not material.memory.mechanisms:
         return material.cauchy_stress(F.reshape(-1, 3, 3)).reshape(F.shape)
-    times = SLOW * np.arange(1, len(F) + 1) if times is None or np.isnan(times).any() else times
+    if times is None or np.isnan(times).any():
+        times = SLOW * np.arange(1, len(F) + 1)
     return material.stress_history(np.insert(F, 0, np.eye(3), axis=0), np.r_[0.0, times])[1:]
 
 
-def _at_cells(material: Material, test: Measurement) -> tuple[Floats, Floats]:
-    """F and the material's Cauchy stress, (frames cells, 3, 3) in the material's axes."""
-    axes = kin.rotation(test.angle, 3)
-    F = np.array([kin.turned(test.deformation_gradients(frame), axes) for frame in range(test.frames)])
-    return F.reshape(-1, 3, 3), _along(material, F, test.times).reshape(-1, 3, 3)
+def _at_cells(material: Material, test: Measurement) -> _Response:
+    """At the test's strains, frame after frame."""
+    to_material = kin.rotation(test.angle, 3)
+    F = np.array([kin.turned(test.deformation_gradients(frame), to_material) for frame in range(test.frames)])
+    return _Response(F.reshape(-1, 3, 3), _along(material, F, test.times).reshape(-1, 3, 3))
 
 
-def _at_states(material: Material, database: Database) -> Floats:
-    """The material's Cauchy stress (states, 3, 3)."""
-    remembers = material.memory.size and database.history is not None
-    return history_stress(material, database) if remembers else material.cauchy_stress(database.F)
+def _at_states(material: Material, database: Database) -> _Response:
+    if material.memory.mechanisms and database.history is not None:
+        return _Response(database.F, history_stress(material, database))
+    return _Response(database.F, material.cauchy_stress(database.F))
 
 
 def true_stress(reference: Material, test: Measurement) -> Floats:
-    """The Cauchy stress (frames, cells, 3, 3) at the test's strains, in its axes. sigma33 = 0 fixes a free pressure."""
-    stress = kin.turned(_at_cells(reference, test)[1], kin.rotation(-test.angle, 3))
+    """The Cauchy stress (frames, cells, 3, 3) at the test's strains, in its axes."""
+    stress = kin.turned(_at_cells(reference, test).stress, kin.rotation(-test.angle, 3))
     return _without_pressure(reference, stress).reshape(test.frames, -1, 3, 3)
 
 
 def _without_pressure(material: Material, stress: Floats) -> Floats:
-    return stress - material.incompressible * stress[:, 2:, 2:] * np.eye(3)
+    """sigma33 = 0 fixes the pressure that an incompressible material leaves open."""
+    return stress - stress[:, 2:, 2:] * np.eye(3) if material.incompressible else stress
 
 
-def _responses(material: Material, identification: Identification) -> dict[str, tuple[Floats, Floats]]:
-    """F and the material's Cauchy stress at both kinds of state, (n, 3, 3) in the material's axes."""
-    F, stress = zip(*(_at_cells(material, fields.measurement) for fields in identification.fields), strict=True)
-    return {
-        "material": (identification.database.F, _at_states(material, identification.database)),
-        "mechanical": (np.concatenate(F), np.concatenate(stress)),
-    }
+def _responses(material: Material, identification: Identification) -> dict[str, _Response]:
+    """At both kinds of state."""
+    of_tests = [_at_cells(material, fields.measurement) for fields in identification.fields]
+    F = np.concatenate([response.F for response in of_tests])
+    stress = np.concatenate([response.stress for response in of_tests])
+    return {"material": _at_states(material, identification.database), "mechanical": _Response(F, stress)}
 
 
 def _components(stress: Floats, F: Floats, identification: Identification, material: Material) -> Floats:
@@ -74,7 +84,8 @@ def stress_pairs(identification: Identification, reference: Material) -> dict[st
     """
     mechanical = []
     for fields in identification.fields:
-        test, d = fields.measurement, fields.measurement.dimension
+        test = fields.measurement
+        d = test.dimension
         mechanical.append(kin.turned(fields.mechanical_stress.reshape(-1, d, d), kin.rotation(test.angle, d)))
     got = {
         "material": np.nan_to_num(identification.database.cauchy_stress),
@@ -89,22 +100,28 @@ def stress_pairs(identification: Identification, reference: Material) -> dict[st
 def identification_error(identification: Identification, reference: Material) -> float:
     """The relative RMS error of the database's stresses, with the weights that the training gives them."""
     database = identification.database
-    true, got = (_without_pressure(reference, x) for x in (_at_states(reference, database), database.cauchy_stress))
-    known = np.sqrt(database.weights)[:, None, None] * ~np.isnan(got)
-    return float(np.linalg.norm(known * (np.nan_to_num(got) - true)) / np.linalg.norm(known * true))
+    true = _without_pressure(reference, _at_states(reference, database).stress)
+    got = _without_pressure(reference, database.cauchy_stress)
+    weights = np.where(np.isnan(got), 0.0, np.sqrt(database.weights)[:, None, None])
+    return float(np.linalg.norm(weights * (np.nan_to_num(got) - true)) / np.linalg.norm(weights * true))
 
 
 def model_scores(model: Material, identification: Identification, reference: Material) -> dict[str, float]:
-    """The model against the reference: R^2 at the strains of the material and of the mechanical states, and the
-    relative RMS error of the whole Cauchy stress at the latter, less its pressure if the model is incompressible.
+    """The model against the reference.
+
+    "r2_material" and "r2_mechanical" are R^2 at the strains of those states. "reference_error" is the relative RMS
+    error of the whole Cauchy stress at the mechanical states, less its pressure if the model is incompressible.
     """
-    scores, predicted = {}, _responses(model, identification)
-    for name, (F, true) in _responses(reference, identification).items():
-        got = predicted[name][1]
-        scores[f"r2_{name}"] = r2(
-            *(_components(x, F, identification, of) for x, of in ((true, reference), (got, model)))
-        )
-        if name == "mechanical":
-            true, got = (kin.deviator(true), kin.deviator(got)) if model.incompressible else (true, got)
-            scores["reference_error"] = float(np.linalg.norm(got - true) / np.linalg.norm(true))
+    of_model = _responses(model, identification)
+    of_reference = _responses(reference, identification)
+    scores = {}
+    for name, (F, true) in of_reference.items():
+        true_components = _components(true, F, identification, reference)
+        scores[f"r2_{name}"] = r2(true_components, _components(of_model[name].stress, F, identification, model))
+
+    true = of_reference["mechanical"].stress
+    got = of_model["mechanical"].stress
+    if model.incompressible:
+        true, got = kin.deviator(true), kin.deviator(got)
+    scores["reference_error"] = float(np.linalg.norm(got - true) / np.linalg.norm(true))
     return scores

@@ -5,6 +5,7 @@ Symmetric tensors have ParaView's six components XX, YY, ZZ, XY, YZ, XZ, and oth
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import meshio
@@ -18,8 +19,11 @@ from workbench.materials import kinematics as kin
 from workbench.materials.material import Material
 from workbench.report.scoring import true_stress
 
-# The time, the fields on the nodes and the fields on the cells.
-type Step = tuple[float, dict[str, Floats], dict[str, Floats]]
+
+class Step(NamedTuple):
+    time: float
+    on_nodes: dict[str, Floats]
+    on_cells: dict[str, Floats]
 
 
 def write_identification(folder: Path, identification: Identification, reference: Material | None = None) -> list[Path]:
@@ -27,13 +31,14 @@ def write_identification(folder: Path, identification: Identification, reference
 
     Returns the files written.
     """
-    written, remembers = [], identification.database.history is not None
+    remembers = identification.database.history is not None
+    written = []
     for number, fields in enumerate(identification.fields, start=1):
-        name, test = "identification" if number == 1 else f"identification-{number}", fields.measurement
+        test = fields.measurement
+        name = "identification" if number == 1 else f"identification-{number}"
         cells = ("triangle" if test.dimension == 2 else "tetra", test.triangles.astype(np.int32))
-        written += write_series(
-            folder, name, _in_space(test.points), cells, _identified_steps(fields, reference, remembers)
-        )
+        steps = _identified_steps(fields, reference, remembers)
+        written += write_series(folder, name, _in_space(test.points), cells, steps)
     return written
 
 
@@ -42,6 +47,7 @@ def _in_space(vectors: Floats) -> Floats:
 
 
 def symmetric(A: Floats) -> Floats:
+    """ParaView's six components of (cells, 3, 3)."""
     return A[:, *kin.COMPONENTS[3]]
 
 
@@ -61,10 +67,12 @@ def deformation_fields(F: Floats, dimension: int = 3) -> dict[str, Floats]:
 
 def _identified_steps(fields: IdentifiedFields, reference: Material | None, remembers: bool) -> Iterator[Step]:
     test = fields.measurement
-    normal = np.nan if test.out_of_plane == "plane-strain" else 0.0
+    sigma_33 = np.nan if test.out_of_plane.keeps_thickness else 0.0
     true = None if reference is None else true_stress(reference, test)
     times = test.times if remembers and test.times is not None else 1.0 + np.arange(test.frames)
-    work, before = np.zeros(len(test.triangles)), (np.eye(3), np.zeros((3, 3)))
+    work = np.zeros(len(test.triangles))
+    last_F = np.eye(3)
+    last_P = np.zeros((3, 3))
     for frame, time in enumerate(progress(times.tolist(), "Writing frame")):
         nodes = {
             "displacement": _in_space(test.displacements[frame]),
@@ -74,30 +82,34 @@ def _identified_steps(fields: IdentifiedFields, reference: Material | None, reme
             nodes["measured_support"] = test.support[frame]
         F = test.deformation_gradients(frame)
         cells = deformation_fields(F, test.dimension) | {
-            "cauchy_stress": symmetric(kin.embed(fields.mechanical_stress[frame], normal)),
-            "material_cauchy_stress": symmetric(kin.embed(fields.material_stress[frame], normal)),
+            "cauchy_stress": symmetric(kin.embed(fields.mechanical_stress[frame], sigma_33)),
+            "material_cauchy_stress": symmetric(kin.embed(fields.material_stress[frame], sigma_33)),
             "material_state": fields.state[frame],
         }
         if test.dimension == 2:
             cells["thickness"] = test.thickness * F[:, 2, 2]
         if remembers:  # the trapezoidal rule for int P : dF
             P = kin.embed(fields.mechanical_stress[frame], 0.0) @ kin.cofactor(F)
-            work, before = work + ((P + before[1]) * (F - before[0])).sum(axis=(1, 2)) / 2, (F, P)
+            work = work + np.einsum("nij,nij->n", P + last_P, F - last_F) / 2
+            last_F, last_P = F, P
             cells["work_done"] = work
         if true is not None:
             cells["true_cauchy_stress"] = symmetric(true[frame])
-        yield time, nodes, cells
+        yield Step(time, on_nodes=nodes, on_cells=cells)
 
 
 def write_series(
     folder: Path, name: str, points: Floats, cells: tuple[str, Integers], steps: Iterable[Step]
 ) -> list[Path]:
+    """NAME.pvd and NAME/, for ``cells`` as meshio takes them: their type and their nodes. Returns the files."""
+
     def single(values: Floats) -> Floats:
         return values.astype(np.float32) if values.dtype == float else values
 
     (folder / name).mkdir(exist_ok=True)
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
-    collection, written = ElementTree.SubElement(root, "Collection"), []
+    collection = ElementTree.SubElement(root, "Collection")
+    written = []
     for number, (time, on_nodes, on_cells) in enumerate(steps):
         file = f"{name}/step-{number:04d}.vtu"
         point_data = {key: single(values) for key, values in on_nodes.items()}

@@ -6,94 +6,112 @@ import numpy as np
 
 from workbench.ddi.result import Identification
 from workbench.materials.material import Material
+from workbench.pann.training.result import Training
+from workbench.refinement.result import Refinement
 from workbench.report import scoring
 from workbench.report.blocks import Block, Heading, Table, percent
 from workbench.report.content import Content
 
-_COLUMNS = ("Stresses of the data", "Forces", "Displacements", "True material")
+_STRESS, _FORCE, _DISPLACEMENT, _TRUE = _COLUMNS = ("Stresses of the data", "Forces", "Displacements", "True material")
+
+type Errors = dict[str, float | None]  # relative RMS errors by column
 
 
 def errors_by_stage(content: Content) -> Iterator[Block]:
     """A figure that was not computed has an empty cell, and a column without any is left out."""
-    found, training, refined, checked = (
-        content.identification,
-        content.training,
-        content.refinement,
-        content.verification,
-    )
-    if training is None:
+    if content.training is None:
         return
-
-    def true_error(model: Material | None) -> float | None:
-        if not (model and found and content.reference):
-            return None
-        return scoring.model_scores(model, found, content.reference)["reference_error"]
-
-    rows: dict[str, tuple[float | None, ...]] = {}
-    if found:
-        true = scoring.identification_error(found, content.reference) if content.reference else None
-        rows["Identification"] = (scatter(found), None, None, true)
-    final = (checked.force_error, checked.displacement_error) if checked else (None, None)
-    if refined:
-        before = (refined.force_error_before, refined.displacement_error_before)
-        rows["Training"] = (training.calibration_error, *before, true_error(content.trained_model))
-        rows["Refinement"] = (
-            content.stress_errors.get("database", content.stress_errors.get("curves")),
-            *final,
-            true_error(content.model),
-        )
-    else:
-        rows["Training"] = (training.calibration_error, *final, true_error(content.model))
-    shown = [k for k in range(len(_COLUMNS)) if any(row[k] is not None for row in rows.values())]
-    yield (
+    stages = _errors(content, content.training)
+    columns = [column for column in _COLUMNS if any(errors.get(column) is not None for errors in stages.values())]
+    introduction = (
         "Relative RMS errors against the data that was fitted. They show how well each stage fits, and not how well "
-        "the model predicts." + " Only the last column is a true error." * bool(found and content.reference)
+        "the model predicts."
     )
-    yield Table(
-        ("After", *(_COLUMNS[k] for k in shown)),
-        [(name, *("" if (x := row[k]) is None else percent(x) for k in shown)) for name, row in rows.items()],
-    )
-    if found:
+    if _TRUE in columns:
+        introduction += " Only the last column is a true error."
+    yield introduction
+    rows = [(stage, *(_cell(errors.get(column)) for column in columns)) for stage, errors in stages.items()]
+    yield Table(("After", *columns), rows)
+    if content.identification:
         yield (
             "For the identification, the first column is how far the stresses in equilibrium lie from those of their "
             "material states. For the other stages it is the distance from the database."
         )
-    if refined and refined.accepted and refined.changes:
+
+    refinement = content.refinement
+    if refinement and refinement.accepted and refinement.changes:
+        ending = "converged in" if refinement.converged else "stopped without converging after"
+        rounds = "1 round" if len(refinement.changes) == 1 else f"{len(refinement.changes)} rounds"
         yield (
-            f"The refinement {'converged in' if refined.converged else 'stopped without converging after'} "
-            f"{len(refined.changes)} round{'s' * (len(refined.changes) > 1)}, which changed the stress by "
-            f"{', '.join(map(percent, refined.changes))}. It fits the measurement itself, so it may take the model "
+            f"The refinement {ending} {rounds}, which changed the stress by "
+            f"{', '.join(map(percent, refinement.changes))}. It fits the measurement itself, so it may take the model "
             "away from the database."
         )
-    elif refined and content.tests:
+    elif refinement and content.tests:
         yield "The test could not be simulated, so the refinement fitted the identified stresses alone."
-    yield from _left_out(content)
+    yield from _left_out(content.training, refinement)
 
 
-def scatter(identification: Identification) -> float:
+def _cell(error: float | None) -> str:
+    return "" if error is None else percent(error)
+
+
+def _errors(content: Content, training: Training) -> dict[str, Errors]:
+    """After each stage that ran."""
+    identification, reference = content.identification, content.reference
+
+    def true_error(model: Material | None) -> float | None:
+        if not (model and identification and reference):
+            return None
+        return scoring.model_scores(model, identification, reference)["reference_error"]
+
+    stages: dict[str, Errors] = {}
+    if identification:
+        stages["Identification"] = {
+            _STRESS: distance_from_material_states(identification),
+            _TRUE: scoring.identification_error(identification, reference) if reference else None,
+        }
+    final: Errors = {_TRUE: true_error(content.model)}
+    if content.verification:
+        final[_FORCE] = content.verification.force_error
+        final[_DISPLACEMENT] = content.verification.displacement_error
+    if content.refinement is None:
+        stages["Training"] = {_STRESS: training.calibration_error, **final}
+        return stages
+    stages["Training"] = {
+        _STRESS: training.calibration_error,
+        _FORCE: content.refinement.force_error_before,
+        _DISPLACEMENT: content.refinement.displacement_error_before,
+        _TRUE: true_error(content.trained_model),
+    }
+    stages["Refinement"] = {_STRESS: content.stress_errors.get("database" if identification else "curves"), **final}
+    return stages
+
+
+def distance_from_material_states(identification: Identification) -> float:
     """|mechanical - material| / |mechanical| of the Cauchy stress, over the volume of all frames."""
-    squares = np.zeros(2)
+    squared_distance = squared_stress = 0.0
     for fields in identification.fields:
-        pair = (fields.mechanical_stress - fields.material_stress, fields.mechanical_stress)
-        squares += [np.square(x).sum(axis=(0, 2, 3)) @ fields.measurement.volumes() for x in pair]
-    return float(np.sqrt(squares[0] / squares[1]))
+        volumes = fields.measurement.volumes()
+        squared_distance += np.square(fields.mechanical_stress - fields.material_stress).sum(axis=(0, 2, 3)) @ volumes
+        squared_stress += np.square(fields.mechanical_stress).sum(axis=(0, 2, 3)) @ volumes
+    return float(np.sqrt(squared_distance / squared_stress))
 
 
-def _left_out(content: Content) -> Iterator[Block]:
-    training, refined, rows = content.training, content.refinement, []
-    if training and training.test_error is not None:
+def _left_out(training: Training, refinement: Refinement | None) -> Iterator[Block]:
+    rows = []
+    if training.test_error is not None:
         if training.test_chose:
             rows.append(("Training: states that chose among the starts, so not unseen", percent(training.test_error)))
         else:
             rows.append(("Training: stress of states that it did not see", percent(training.test_error)))
-    linearised = refined is not None and refined.held_out_error is not None
-    if refined and refined.held_out_error is not None:
-        what = "force in frames" if refined.accepted else "stress in parts of the data"
-        rows.append((f"Refinement: {what} left out of a refit", percent(refined.held_out_error)))
+    if refinement and refinement.held_out_error is not None:
+        what = "force in frames" if refinement.accepted else "stress in parts of the data"
+        rows.append((f"Refinement: {what} left out of a refit", percent(refinement.held_out_error)))
     if rows:
         yield Heading("Data left out of a fit")
         yield Table((), rows)
-    if linearised:
+    if refinement and refinement.held_out_error is not None:
         yield (
             "Each half of the data is left out in turn, and predicted by a refit to the other half. The refit is "
             "linearised about the final model, which has seen all the data. So this is an estimate for loadings like "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from workbench.pann.model import Model
 from workbench.report.blocks import Block, Bullets, Heading, Table, percent
 from workbench.report.content import Content
 from workbench.report.pictures.predictions import MODE_NAMES, SUPPORTED, relative_band, supported_points
-from workbench.verification.result import Curve
+from workbench.verification.result import POOR_FIT, Curve
 
 _MEASURES = {
     "largest_stretch": "Largest isochoric stretch",
@@ -22,100 +23,129 @@ _MEASURES = {
     "time": "Time (s)",
 }
 _TIMING = ("strain_rate", "time")
-# The largest error with which a model counts as returning its data.
-_GOOD = 0.05
-# Every mode starts inside the margin of the range, which is not worth a mention.
-_LEAST_STRETCH = 1.015
+_LEAST_STRETCH = 1.015  # every mode starts inside the margin of the range, which is not worth a mention
+_SMALL_STRAIN = 1e-5
+
+
+class KeyFigure(NamedTuple):
+    value: str
+    meaning: str
 
 
 @dataclass(frozen=True)
 class Verdict:
-    tone: str  # "good", "caution" or "neutral"
+    tone: Literal["good", "caution", "neutral"]
     headline: str
-    figures: list[tuple[str, str]]  # each value with what it measures
+    figures: list[KeyFigure]
 
 
 def verdict(content: Content) -> Verdict:
-    warnings = content.warnings
-    errors, model, checked = {}, content.model, content.verification
-    if checked and checked.force_error is not None and checked.displacement_error is not None:
-        errors = {"forces": checked.force_error, "displacements": checked.displacement_error}
-    if model and content.curves is not None:
+    errors = _errors(content)
+    fitted = content.training is not None  # a model that was given to the run may or may not have seen this data
+    meaning = "RMS error of fit to the" if fitted else "RMS error of the"
+    figures = [KeyFigure(percent(error), f"{meaning} {name}") for name, error in errors.items()]
+    if content.model:
+        figures += _small_strain_constants(content.model)
+    if content.simulation and content.simulation.outside_share:
+        outside = percent(content.simulation.outside_share)
+        figures.append(KeyFigure(outside, "of the 3D part is outside the range of the data"))
+
+    worst = max(errors.values(), default=None)
+    headline = _headline(content, worst, fitted)
+    if content.warnings:
+        count = len(content.warnings)
+        return Verdict("caution", headline + (" One warning:" if count == 1 else f" {count} warnings:"), figures)
+    if worst is None:
+        return Verdict("neutral", headline, figures)
+    return Verdict("good" if worst <= POOR_FIT else "caution", headline, figures)
+
+
+def _errors(content: Content) -> dict[str, float]:
+    """Relative RMS errors, by what they are errors of."""
+    errors = {}
+    verification = content.verification
+    if verification and verification.force_error is not None and verification.displacement_error is not None:
+        errors["forces"] = verification.force_error
+        errors["displacements"] = verification.displacement_error
+    if content.model and content.curves is not None:
         errors["curves"] = content.stress_errors["curves"]
-    # A model that was given to the run may or may not have seen this data.
-    fitted = content.training is not None
-    kind = "RMS error of fit to the" if fitted else "RMS error of the"
-    figures = [(percent(error), f"{kind} {name}") for name, error in errors.items()]
-    if model:
-        figures += _small_strain(model)
-    good = bool(errors) and max(errors.values()) <= _GOOD
-    if errors:
+    return errors
+
+
+def _headline(content: Content, worst_error: float | None, fitted: bool) -> str:
+    if worst_error is not None:
         data = "its data" if len(content.tests) > 1 or content.curves is not None else "its test"
-        worst = percent(max(errors.values()))
-        verb = "fits" if fitted else "reproduces"
-        headline = (
-            f"The model {verb} {data} with an error of {worst}." if good else f"The model misses {data} by {worst}."
-        )
-    elif part := content.simulation:
+        if worst_error <= POOR_FIT:
+            return f"The model {'fits' if fitted else 'reproduces'} {data} with an error of {percent(worst_error)}."
+        return f"The model misses {data} by {percent(worst_error)}."
+    if part := content.simulation:
         reached = f"only {percent(part.loads[-1])} of its" if part.stopped else "its full"
-        material = "a given model" if model else "the reference material"
-        headline = f"The part was simulated with {material}, to {reached} load."
-    else:
-        headline = "This run did not check the model against a test." if model else "This run learned no model."
-    if outside := content.simulation and content.simulation.outside_share:
-        figures.append((percent(outside), "of the 3D part is outside the range of the data"))
-    if warnings:
-        headline += " One warning:" if len(warnings) == 1 else f" {len(warnings)} warnings:"
-    tone = "caution" if warnings or (errors and not good) else "good" if good else "neutral"
-    return Verdict(tone, headline, figures)
+        material = "a given model" if content.model else "the reference material"
+        return f"The part was simulated with {material}, to {reached} load."
+    return "This run did not check the model against a test." if content.model else "This run learned no model."
 
 
-def _small_strain(model: Model) -> list[tuple[str, str]]:
-    step = 1e-5
-    F, stress = homogeneous_test(model, "uniaxial", np.array([1 + step]))
-    modulus, slow = f"{stress[0] / step:.4g} MPa", ", fully relaxed" * bool(model.memory.branches)
+def _small_strain_constants(model: Model) -> list[KeyFigure]:
+    F, stress = homogeneous_test(model, "uniaxial", np.array([1 + _SMALL_STRAIN]))
+    modulus = f"{stress[0] / _SMALL_STRAIN:.4g} MPa"
+    relaxed = ", fully relaxed" if model.memory.rate_dependent else ""
     if len(model.fibres):
         sign = "±" if len(model.fibres) == 2 else ""
-        return [(modulus, f"initial modulus along x{slow}"), (f"{sign}{model.fibre_angle:.1f}°", "fibre angle from x")]
-    ratio = "0.5" if model.incompressible else f"{(1 - F[0, 1, 1]) / step:.3f}"
-    assumed = ", assumed" if model.incompressible else ""
-    return [(modulus, f"initial Young's modulus{slow}"), (ratio, f"initial Poisson's ratio{assumed}")]
+        angle = KeyFigure(f"{sign}{model.fibre_angle:.1f}°", "fibre angle from x")
+        return [KeyFigure(modulus, f"initial modulus along x{relaxed}"), angle]
+    if model.incompressible:
+        poisson = KeyFigure("0.5", "initial Poisson's ratio, assumed")
+    else:
+        poisson = KeyFigure(f"{(1 - F[0, 1, 1]) / _SMALL_STRAIN:.3f}", "initial Poisson's ratio")
+    return [KeyFigure(modulus, f"initial Young's modulus{relaxed}"), poisson]
 
 
 def where_it_holds(content: Content) -> Iterator[Block]:
-    if (model := content.model) is None:
+    model = content.model
+    if model is None:
         return
     yield Heading("Where the model holds")
-    kind = f"an energy with a {model.behaviour} memory" if model.memory.size else "a hyperelastic energy"
-    rate = (
-        "at the rates below and the same temperature" if model.memory.branches else "at the same rate and temperature"
-    )
+    kind = f"an energy with a {model.behaviour} memory" if model.memory.mechanisms else "a hyperelastic energy"
+    rates = "the rates below and the same" if model.memory.rate_dependent else "the same rate and"
     yield (
         f"The model is {kind}, learned from the data. It can be trusted for deformations like those in the data, "
-        f"{rate}. Beyond them it only extrapolates."
+        f"at {rates} temperature. Beyond them it only extrapolates."
     )
-    if (checked := content.verification) and checked.curves:
-        along = f"Loading along {'xy'[checked.curves[0].axis]}"
+
+    verification = content.verification
+    if verification and verification.curves:
+        along = f"Loading along {'xy'[verification.curves[0].axis]}"
         header = (along, "Stretch that the data supports", "Band there", "Band beyond")
-        yield Table(header, [_supported(curve) for curve in checked.curves])
-        relaxed = " These are the fully relaxed curves, which only long holds show." * bool(model.memory.branches)
-        yield f"A stretch is supported if the test covered it and the band is within ± {percent(SUPPORTED)}.{relaxed}"
-        if checked.least_certain:
-            mode = MODE_NAMES[checked.least_certain].lower()
-            yield f"The least certain mode is {mode}. {checked.further_test}".strip()
-    if notes := [note for stage in (content.refinement, content.verification) if stage for note in stage.notes]:
+        yield Table(header, [_supported_row(curve) for curve in verification.curves])
+        rule = f"A stretch is supported if the test covered it and the band is within ± {percent(SUPPORTED)}."
+        if model.memory.rate_dependent:
+            rule += " These are the fully relaxed curves, which only long holds show."
+        yield rule
+        if verification.least_certain:
+            mode = MODE_NAMES[verification.least_certain].lower()
+            yield f"The least certain mode is {mode}. {verification.further_test}".strip()
+
+    notes = [note for stage in (content.refinement, verification) if stage for note in stage.notes]
+    if notes:
         yield Bullets(notes)
-    rows = [
-        (_MEASURES.get(name, name), " to ".join(f"{x:.3g}" if name in _TIMING else f"{x:.3f}" for x in ends))
-        for name, ends in model.coverage.limits.items()
-    ]
-    yield Table(("Measure", "Range in the data"), rows)
+    yield Table(("Measure", "Range in the data"), [_range_row(*limit) for limit in model.coverage.limits.items()])
 
 
-def _supported(curve: Curve) -> tuple[str, str, str, str]:
-    last, band = supported_points(curve) - 1, relative_band(curve)
-    widest = f"± {percent(band[-1])}" if band[-1] < 1 else "over the stress itself"
-    beyond = f"{widest} at {curve.stretch[-1]:.2f}" if last < len(band) - 1 else ""
-    if max(end := curve.stretch[last], 1 / end) < _LEAST_STRETCH:
+def _range_row(name: str, ends: tuple[float, float]) -> tuple[str, str]:
+    digits = ".3g" if name in _TIMING else ".3f"
+    return _MEASURES.get(name, name), " to ".join(format(end, digits) for end in ends)
+
+
+def _supported_row(curve: Curve) -> tuple[str, str, str, str]:
+    """The mode, the stretch that the data supports, the band there, and the band at the curve's end."""
+    band = relative_band(curve)
+    last = supported_points(curve) - 1
+    beyond = ""
+    if last < len(band) - 1:
+        widest = f"± {percent(band[-1])}" if band[-1] < 1 else "over the stress itself"
+        beyond = f"{widest} at {curve.stretch[-1]:.2f}"
+    stretch = curve.stretch[last]
+    if max(stretch, 1 / stretch) < _LEAST_STRETCH:
         return MODE_NAMES[curve.mode], "none", "", beyond
-    return MODE_NAMES[curve.mode], f"{'up' if end > 1 else 'down'} to {end:.2f}", f"± {percent(band[last])}", beyond
+    supported = f"{'up' if stretch > 1 else 'down'} to {stretch:.2f}"
+    return MODE_NAMES[curve.mode], supported, f"± {percent(band[last])}", beyond

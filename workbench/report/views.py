@@ -14,6 +14,10 @@ _CUT_EDGES = (
     (2, ((0, 2), (1, 3), (1, 2))),
     (3, ((0, 3), (1, 3), (2, 3))),
 )
+_LEVELS = (0.5, 0.43, 0.57, 0.36, 0.64, 0.29, 0.71)  # where a section is tried, as shares of the size
+_LIKE_AREAS = 1.01  # among sections within this factor of the smallest, the one nearest to the middle is shown
+_EYE = (0.5, -0.75, 0.43)  # the direction to the viewer of a surface, with the last axis up
+_LAMP = (-0.3, 0.5, 0.8)  # the direction to the light: to the right, up, and towards the viewer
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,9 @@ class View:
 
 
 def _whole(cells: Integers, triangles: Integers, projection: Floats) -> View:
-    return View(cells, np.stack([triangles] * 2, axis=-1), np.zeros(triangles.shape), projection)
+    """Of triangles whose corners are nodes."""
+    ends = np.stack([triangles, triangles], axis=-1)
+    return View(cells=cells, ends=ends, share=np.zeros(triangles.shape), projection=projection)
 
 
 def flat_views(points: Floats, cells: Integers) -> list[View]:
@@ -48,45 +54,55 @@ def flat_views(points: Floats, cells: Integers) -> list[View]:
 
 
 def section(points: Floats, cells: Integers, axis: int, level: float) -> View:
-    """Where the plane x[axis] = level cuts tetrahedra."""
+    """Where the plane x[axis] = level cuts tetrahedra, by marching tetrahedra."""
     height = points[:, axis] - level
-    below = (height < 0)[cells].sum(axis=1)
-    cut = np.flatnonzero(below % 4)
-    rising = np.take_along_axis(cells[cut], height[cells[cut]].argsort(axis=1), axis=1)
-    parents = np.concatenate([cut[below[cut] == count] for count, _ in _CUT_EDGES])
-    ends = np.concatenate([rising[below[cut] == count][:, edges] for count, edges in _CUT_EDGES])
+    corners_below = (height < 0)[cells].sum(axis=1)
+    cut = np.flatnonzero((corners_below > 0) & (corners_below < 4))
+    corners_below = corners_below[cut]
+    lowest_first = np.take_along_axis(cells[cut], height[cells[cut]].argsort(axis=1), axis=1)
+    ends = np.concatenate([lowest_first[corners_below == count][:, edges] for count, edges in _CUT_EDGES])
     low, high = height[ends[..., 0]], height[ends[..., 1]]
-    x, y = (k for k in range(3) if k != axis)
-    labels = (f"{'xyz'[x]} (mm)", f"{'xyz'[y]} (mm)")
-    return View(parents, ends, low / (low - high), np.eye(3)[:, [x, y]], labels, f"{'xyz'[axis]} = {level:.3g} mm")
+    x, y = (other for other in range(3) if other != axis)
+    return View(
+        cells=np.concatenate([cut[corners_below == count] for count, _ in _CUT_EDGES]),
+        ends=ends,
+        share=low / (low - high),
+        projection=np.eye(3)[:, [x, y]],
+        labels=(f"{'xyz'[x]} (mm)", f"{'xyz'[y]} (mm)"),
+        place=f"{'xyz'[axis]} = {level:.3g} mm",
+    )
 
 
 def _telling_section(points: Floats, cells: Integers, axis: int) -> View:
     """Near the middle, where there is least material: that is through voids, or where the stress is highest."""
 
     def area(view: View) -> float:
+        """A plane that passes between two parts is never the smallest."""
         corners = view.corners(points)
-        return float(np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum()) or np.inf
+        total = float(np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum()) / 2
+        return total if total > 0 else np.inf
 
-    levels = points[:, axis].min() + np.ptp(points[:, axis]) * np.array([0.5, 0.43, 0.57, 0.36, 0.64, 0.29, 0.71])
+    levels = points[:, axis].min() + np.ptp(points[:, axis]) * np.array(_LEVELS)
     views = [section(points, cells, axis, level) for level in levels]
     areas = np.array([area(view) for view in views])
-    return views[int(np.argmax(areas <= 1.01 * areas.min()))]
+    return views[int(np.argmax(areas <= _LIKE_AREAS * areas.min()))]
 
 
 def surface(points: Floats, cells: Integers, up: int, from_below: bool = False) -> tuple[View, Floats]:
     """The faces of a volume that an oblique look sees, the farthest first, and the light on each, from 0 to 1."""
-    eye = np.roll([0.5, -0.75, -0.43 if from_below else 0.43], up + 1)
-    eye /= np.linalg.norm(eye)
+    eye = np.roll(_EYE, up + 1) / np.linalg.norm(_EYE)
+    if from_below:
+        eye[up] *= -1
     right = np.cross(np.eye(3)[up], eye)
     right /= np.linalg.norm(right)
     projection = np.c_[right, np.cross(eye, right)]
+
     sides, twins = cell_sides(cells)
     outer = np.flatnonzero(twins < 0)
     corners = points[sides[outer]]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    order = np.argsort(corners.mean(axis=1) @ eye)
-    order = order[normals[order] @ eye > 0]
-    light = np.clip(normals[order] @ (0.8 * eye + projection @ [-0.3, 0.5]), 0, 1)
-    return _whole(outer[order] // 4, sides[outer[order]], projection), light
+    farthest_first = np.argsort(corners.mean(axis=1) @ eye)
+    seen = farthest_first[normals[farthest_first] @ eye > 0]
+    light = np.clip(normals[seen] @ np.c_[projection, eye] @ _LAMP, 0, 1)
+    return _whole(outer[seen] // cells.shape[1], sides[outer[seen]], projection), light

@@ -8,10 +8,13 @@ from workbench.ddi.result import IdentifiedFields
 from workbench.materials import kinematics as kin
 from workbench.materials.material import Material
 from workbench.measurement.measurement import Measurement
-from workbench.report.drawing import Map, draw_maps
+from workbench.report.painting import Map, draw_maps
 from workbench.report.pictures.specimen import peak_frame, stretch_map, unmeasured
 from workbench.report.scoring import true_stress
 from workbench.verification.result import Resimulation
+
+_MICROMETRES = 1000  # in a millimetre
+_STRAY = 2  # percent of the cells, whose sign does not make a field a signed one
 
 
 def _components(stress: Floats) -> dict[str, Floats]:
@@ -21,11 +24,15 @@ def _components(stress: Floats) -> dict[str, Floats]:
 
 def stress_maps(fields: IdentifiedFields) -> Figure:
     """The three largest components, which in a sheet are all."""
-    stresses = _components(fields.mechanical_stress[peak_frame(fields.measurement)])
+    test = fields.measurement
+    stresses = _components(fields.mechanical_stress[peak_frame(test)])
     largest = sorted(stresses, key=lambda name: -np.linalg.norm(stresses[name]))[:3]
-    stresses = {name: x for name, x in stresses.items() if name in largest}
-    maps = [Map(f"Stress {name} (MPa)", x, np.prod(np.percentile(x, [2, 98])) < 0) for name, x in stresses.items()]
-    return draw_maps(fields.measurement.points, fields.measurement.triangles, maps)
+    maps = []
+    for name, stress in stresses.items():
+        if name in largest:
+            low, high = np.percentile(stress, [_STRAY, 100 - _STRAY])
+            maps.append(Map(f"Stress {name} (MPa)", stress, signed=low < 0 < high))
+    return draw_maps(test.points, test.triangles, maps)
 
 
 def stress_error_maps(fields: IdentifiedFields, reference: Material) -> Figure:
@@ -46,21 +53,25 @@ def noise_maps(noisy: Measurement, clean: Measurement, least: float) -> Figure |
     noise = noisy.displacements[frame] - clean.displacements[frame]
     if np.abs(noise).max() <= least * np.abs(clean.displacements[frame]).max():
         return None
-    maps = [
-        Map(f"Displacement {k} (µm)", 1000 * x, signed=True, on_nodes=True)
-        for k, x in zip("xyz", noise.T, strict=False)
-    ]
+    maps = _displacement_maps("Displacement", noise)
     if noisy.dimension == 3:  # each takes a row of sections, and one shows the speckle as well as three
         maps = [maps[noisy.load_axis or 0]]
-    before, after = stretch_map(noisy, frame), stretch_map(clean, frame)
-    return draw_maps(
-        clean.points, clean.triangles, [*maps, Map(before.title, before.values - after.values, signed=True)]
-    )
+    with_noise = stretch_map(noisy, frame)
+    maps.append(Map(with_noise.title, with_noise.values - stretch_map(clean, frame).values, signed=True))
+    return draw_maps(clean.points, clean.triangles, maps)
 
 
 def misfit_maps(test: Measurement, simulated: Resimulation) -> Figure:
+    """Simulated less measured displacement."""
     frame = peak_frame(test)
-    misfit = 1000 * (simulated.displacements[frame] - test.displacements[frame])
+    misfit = simulated.displacements[frame] - test.displacements[frame]
     misfit[unmeasured(test, frame)] = np.nan
-    maps = [Map(f"Along {k} (µm)", x, signed=True, on_nodes=True) for k, x in zip("xyz", misfit.T, strict=False)]
-    return draw_maps(test.points, test.triangles, maps)
+    return draw_maps(test.points, test.triangles, _displacement_maps("Along", misfit))
+
+
+def _displacement_maps(title: str, displacements: Floats) -> list[Map]:
+    """One for each axis, from (nodes, d) in mm."""
+    return [
+        Map(f"{title} {axis} (µm)", _MICROMETRES * values, signed=True, on_nodes=True)
+        for axis, values in zip("xyz", displacements.T, strict=False)
+    ]

@@ -1,6 +1,7 @@
 """Homogeneous tests as the model predicts them."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from workbench.arrays import Floats
@@ -17,6 +18,7 @@ from workbench.verification.result import Curve
 SUPPORTED, _DRAWN = 0.1, 0.6
 # No curve is drawn beyond this multiple of its supported stress, or below this stretch.
 _RISE, _SHORTEST = 3.0, 0.25
+_FEWEST_POINTS = 10
 MODE_NAMES = {
     "uniaxial": "Uniaxial tension",
     "equibiaxial": "Equibiaxial tension",
@@ -26,22 +28,28 @@ MODE_NAMES = {
 
 
 def relative_band(curve: Curve) -> Floats:
-    """Zero at rest."""
-    return np.r_[0.0, np.abs(curve.upper - curve.lower)[1:] / np.maximum(2 * np.abs(curve.nominal_stress[1:]), 1e-300)]
+    """The half-width over the stress. It is zero at rest, and infinite where a band surrounds no stress."""
+    half_width = np.abs(curve.upper - curve.lower) / 2
+    stress = np.abs(curve.nominal_stress)
+    relative = np.divide(half_width, stress, out=np.where(half_width > 0, np.inf, 0.0), where=stress != 0)
+    relative[0] = 0.0
+    return relative
 
 
 def supported_points(curve: Curve) -> int:
     """How many points from rest lie in the range of the data, with a narrow band at the last of them."""
-    narrow = np.cumprod(curve.covered) * (relative_band(curve) <= SUPPORTED)
-    return int(np.flatnonzero(narrow).max(initial=0)) + 1
+    supported = np.logical_and.accumulate(curve.covered) & (relative_band(curve) <= SUPPORTED)
+    return int(np.flatnonzero(supported).max(initial=0)) + 1
 
 
-def _drawn_points(curve: Curve, held: int) -> int:
+def _drawn_points(curve: Curve, supported: int) -> int:
     """Just beyond its data rubber can stiffen so fast that the data would shrink to a corner."""
-    stress, calm = np.abs(curve.nominal_stress), relative_band(curve) <= _DRAWN
-    if held > len(stress) / 4:
-        calm &= stress <= _RISE * stress[held - 1]
-    return min(max(held + int(np.cumprod(calm[held:]).sum()), 10), int((curve.stretch >= _SHORTEST).sum()))
+    stress = np.abs(curve.nominal_stress)
+    worth_drawing = relative_band(curve) <= _DRAWN
+    if supported > len(stress) / 4:
+        worth_drawing &= stress <= _RISE * stress[supported - 1]
+    beyond = int(np.logical_and.accumulate(worth_drawing[supported:]).sum())
+    return min(max(supported + beyond, _FEWEST_POINTS), int((curve.stretch >= _SHORTEST).sum()))
 
 
 def measured_points(curves: Database, mode: str, axis: int = 0) -> tuple[Floats, Floats]:
@@ -55,7 +63,8 @@ def measured_points(curves: Database, mode: str, axis: int = 0) -> tuple[Floats,
         "equibiaxial": np.isclose(stretch[:, 1], stretch[:, 0]),
         "pure-shear": np.isclose(stretch[:, 1], 1.0),
     }[mode]
-    rows = is_mode & (stress[:, 2, 2] == 0) & np.isclose(F, stretch[:, None] * np.eye(3)).all(axis=(1, 2))
+    without_shear = np.isclose(F, stretch[:, None] * np.eye(3)).all(axis=(1, 2))
+    rows = is_mode & without_shear & (stress[:, 2, 2] == 0)
     return stretch[rows, 0], (kin.determinant(F) * stress[:, 0, 0])[rows] / stretch[rows, 0]
 
 
@@ -70,28 +79,16 @@ def _nominal_stress(material: Material, curve: Curve, stretch: Floats) -> Floats
 
 
 def predicted_curves(curves: tuple[Curve, ...], model: Material, content: Content) -> Figure:
+    """Each with its band, beside the measured curves, the best classical law and the true material."""
     figure, axes = drawing.panels(len(curves), columns=2 if len(curves) == 4 else 3, height=3.3)
     for ax, curve in zip(axes, curves, strict=True):
-        held = supported_points(curve)
-        drawn = slice(_drawn_points(curve, held))
-        stretch, stress = curve.stretch[drawn], curve.nominal_stress[drawn]
-        band = curve.lower[drawn], curve.upper[drawn]
-        ax.fill_between(stretch, *band, color=BLUE, alpha=0.2, linewidth=0, label="uncertainty")
-        ax.plot(
-            stretch[:held],
-            stress[:held],
-            color=SKY,
-            linewidth=5,
-            solid_capstyle="butt",
-            label="model, supported by the data",
-        )
-        ax.plot(stretch, stress, "--", color=BLUE, linewidth=1.1, label="model, extrapolated")
+        stretch = _draw_prediction(ax, curve)
         # With a memory, what was measured is no slow first loading.
-        if content.curves is not None and not model.memory.size:
-            measured = measured_points(content.curves, curve.mode, curve.axis)
-            if len(measured[0]):
-                ax.plot(*measured, "o", color=INK, markersize=4.5, fillstyle="none", label="measured")
-        ax.set_ylim(ax.get_ylim())
+        if content.curves is not None and not model.memory.mechanisms:
+            measured_stretch, measured = measured_points(content.curves, curve.mode, curve.axis)
+            if len(measured):
+                ax.plot(measured_stretch, measured, "o", color=INK, markersize=4.5, fillstyle="none", label="measured")
+        ax.set_ylim(ax.get_ylim())  # what follows must not set the scale
         if content.classical:
             best = content.classical[0]
             classical = _nominal_stress(best.material, curve, stretch)
@@ -102,6 +99,21 @@ def predicted_curves(curves: tuple[Curve, ...], model: Material, content: Conten
         drawing.label(ax, f"Stretch along {'xy'[curve.axis]}", "Nominal stress (MPa)", MODE_NAMES[curve.mode])
     drawing.legend(figure, columns=3)
     return figure
+
+
+def _draw_prediction(ax: Axes, curve: Curve) -> Floats:
+    """Returns the stretches that were drawn."""
+    supported = supported_points(curve)
+    drawn = _drawn_points(curve, supported)
+    stretch = curve.stretch[:drawn]
+    stress = curve.nominal_stress[:drawn]
+    ax.fill_between(
+        stretch, curve.lower[:drawn], curve.upper[:drawn], color=BLUE, alpha=0.2, linewidth=0, label="uncertainty"
+    )
+    text = "model, supported by the data"
+    ax.plot(stretch[:supported], stress[:supported], color=SKY, linewidth=5, solid_capstyle="butt", label=text)
+    ax.plot(stretch, stress, "--", color=BLUE, linewidth=1.1, label="model, extrapolated")
+    return stretch
 
 
 def uniaxial_measures(reference: Material) -> Figure:
