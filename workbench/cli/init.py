@@ -16,7 +16,7 @@ from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS
 from workbench.errors import InputError
 from workbench.io.journal import some
 from workbench.io.quantities import candidates
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.measurement.readers.euclid import NODES
 from workbench.measurement.readers.frames import Frame, fills_a_volume, frame_force
 from workbench.measurement.readers.matrix_files import COMPONENT

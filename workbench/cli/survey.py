@@ -15,7 +15,8 @@ from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.limits import MAX_FRAMES
 from workbench.io.quantities import candidates
-from workbench.io.tables import Table, read_table
+from workbench.io.table import Table
+from workbench.io.tables import read_table
 from workbench.measurement.out_of_plane import OutOfPlane
 from workbench.measurement.readers.connectivity import corner_rows
 from workbench.measurement.readers.frames import Frame, fills_a_volume, read_frame

@@ -9,7 +9,7 @@ from workbench.arrays import Floats, Mask
 from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS, CurvesSettings
 from workbench.errors import InputError
 from workbench.io.quantities import chosen_column
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import plain
 
 # Measured stretches of an incompressible material may miss J = 1 by this much.

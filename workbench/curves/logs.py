@@ -13,7 +13,7 @@ from workbench.curves.specimens import split_specimens
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.quantities import candidates, only_column
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import Quantity
 from workbench.measurement.history import Log, sharp_onset
 from workbench.measurement.signals import noise_of

@@ -23,7 +23,7 @@ from workbench.curves.specimens import (
 )
 from workbench.errors import InputError
 from workbench.io.journal import Journal
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import plain
 from workbench.materials import kinematics as kin
 

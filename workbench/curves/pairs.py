@@ -8,7 +8,7 @@ from workbench.curves.settings import CurvesSettings
 from workbench.curves.specimens import from_start, split_specimens, time_column
 from workbench.errors import InputError
 from workbench.io.journal import Journal
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.materials import kinematics as kin
 
 _INDICES = [f"{i}{j}" for i in "123" for j in "123"]

@@ -7,7 +7,7 @@ from workbench.curves.columns import optional_column
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.quantities import candidates, clock_values
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.measurement.signals import averaged, noise_of
 
 ROWS = 150  # to which a test of more than twice as many is averaged

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from workbench.errors import InputError
 from workbench.io.limits import LONGEST_PREAMBLE
@@ -19,6 +20,7 @@ _STATEMENT = (
 )
 _BEFORE_A_NAME = re.compile(r'(?i)^(#?DaVis[^"]*"|#+ +(?=\w))')  # what a spreadsheet leaves in the first cell
 MOST_CELLS = 300_000  # that are looked at to find the first row
+HEADING_LINES = 6  # above the numbers, in which names and units are looked for
 CERTAIN_ROWS = 60  # a run of this many rows of numbers is the table itself
 
 
@@ -32,50 +34,67 @@ def is_comment(line: str) -> bool:
     return bool(COMMENT.match(line))
 
 
+class _Row(NamedTuple):
+    line: int
+    cells: int
+    numbers: int
+    words: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.cells, self.words
+
+
 def first_data_row(lines: Sequence[str], delimiter: str) -> int | None:
     """Rows of words part the top of a file into blocks. The table starts at the first one like the richest.
 
     A preamble has numbers too, as in `Thickness,2.0,mm`, but there words are not in the minority.
     """
-    blocks: list[list[tuple[int, int, int, int]]] = [[]]  # of rows: index, cells, numbers, words
-    seen = 0
-    for row, cells in enumerate(split_lines(lines[:LONGEST_PREAMBLE], delimiter)):
-        if (seen := seen + len(cells)) > MOST_CELLS:
-            break
-        numbers = sum(bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell)) for cell in cells)
-        words = len(cells) - numbers - sum(bool(MISSING.fullmatch(cell)) for cell in cells)
-        damaged = any(DAMAGED.fullmatch(cell) for cell in cells)
-        if (
-            is_comment(lines[row])
-            or (words and not numbers and not damaged)
-            or all(set(cell) <= set("-=") for cell in cells)
-        ):
-            blocks.append([])
-            continue
-        blocks[-1].append((row, width(cells), numbers, words))
-        if len(blocks[-1]) >= CERTAIN_ROWS and numbers > words:
-            break
-    blocks = [block for block in blocks if any(numbers for _, _, numbers, _ in block)]
+    blocks = _blocks_of_numbers(lines, delimiter)
     if not blocks:
         return None
-    richest = max(reversed(blocks), key=lambda block: sum(n for _, _, n, words in block if n > words))
-    shapes = [(cells, words) for _, cells, _, words in richest]
-    cells_count, usual_words = max(shapes, key=shapes.count)
-    if 2 * usual_words < cells_count:
+    table = max(reversed(blocks), key=lambda block: sum(row.numbers for row in block if row.numbers > row.words))
+    shapes = [row.shape for row in table]
+    usual_shape = max(shapes, key=shapes.count)
+    usual_cells, usual_words = usual_shape
+    if usual_words < usual_cells / 2:
         # An earlier block of the same shape is the same table, interrupted by a stray or repeated line.
-        alike = (block for block in blocks if (block[0][1], block[0][3]) == (cells_count, usual_words))
-        richest = min(richest, next(alike, richest))
+        table = next(block for block in blocks if block is table or block[0].shape == usual_shape)
     # `Specimen,7` above a wider table is no part of it. A row of full width with a typing error is.
-    return next(row for row, cells, _, words in richest if cells >= cells_count or words <= usual_words)
+    return next(row.line for row in table if row.cells >= usual_cells or row.words <= usual_words)
+
+
+def _blocks_of_numbers(lines: Sequence[str], delimiter: str) -> list[list[_Row]]:
+    """The runs of rows between comments, rules and rows of words, as far as it takes to be sure of the table."""
+    blocks: list[list[_Row]] = [[]]
+    cells_seen = 0
+    for line, cells in enumerate(split_lines(lines[:LONGEST_PREAMBLE], delimiter)):
+        cells_seen += len(cells)
+        if cells_seen > MOST_CELLS:
+            break
+        others = [cell for cell in cells if not (NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))]
+        numbers = len(cells) - len(others)
+        words = sum(not MISSING.fullmatch(cell) for cell in others)
+        only_words = words and not numbers and not any(map(DAMAGED.fullmatch, cells))
+        is_a_rule = not numbers and all(set(cell) <= set("-=") for cell in cells)
+        if only_words or is_a_rule or is_comment(lines[line]):
+            blocks.append([])
+            continue
+        blocks[-1].append(_Row(line=line, cells=width(cells), numbers=numbers, words=words))
+        if len(blocks[-1]) >= CERTAIN_ROWS and numbers > words:
+            break
+    return [block for block in blocks if any(row.numbers for row in block)]
 
 
 def find_heading(above: Sequence[str], delimiter: str, columns: int) -> Heading | None:
     """The names and units in the lines ``above`` the data, for rows that have ``columns`` cells."""
-    for line in above[-6:]:  # these put quoted names after other words, whatever the delimiter of the rows
+    for line in above[-HEADING_LINES:]:  # these put quoted names after other words, whatever the delimiter of the rows
         quoted = re.findall(r'"([^"]*)"', line) if re.match(r'(?i)[\s"]*(#DaVis|VARIABLES\s*=)', line) else []
         if len(quoted) == columns and not any(map(is_unit, quoted)):
             return Heading(*zip(*map(split_unit, quoted), strict=True))
-    lines = [re.sub(r"^\s*(#+|//|%(?= ))", "", line) for line in above[-6:] if re.search(r"[^-=_#*|+\s,;]", line)]
+    lines = [
+        re.sub(r"^\s*(#+|//|%(?= ))", "", line) for line in above[-HEADING_LINES:] if re.search(r"[^-=_#*|+\s,;]", line)
+    ]
     if delimiter == WHITESPACE:
         lines = [
             line if line.lstrip().startswith(("(", "[")) else re.sub(r"(?<!\s)\s+(?=[\[(])", "", line) for line in lines

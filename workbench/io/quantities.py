@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.arrays import Floats
 from workbench.errors import InputError
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import Quantity, factor, plain
 
 NAMES: dict[Quantity, tuple[str, ...]] = {

@@ -3,11 +3,15 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 
 from workbench.errors import InputError
 
-WHITESPACE, ONE_COLUMN = " ", "\0"
+WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
+ONE_COLUMN = "\0"  # as a delimiter: none
+SAMPLE_LINES = 40  # from which the delimiter is judged
+LONGEST_SAMPLE = 2000  # characters of each
 GROUPING = " '\u2019\u00a0\u202f"
 NUMBER = re.compile(
     rf"[+\-\u2212]?(?:\d+[.,]\d+|[.,]\d+|\d+\.?|[1-9]\d{{0,2}}(?:[.,{GROUPING}]\d{{3}})+(?:[.,]\d+)?)(?:[eEdD][+-]?\d+)?",
@@ -42,9 +46,20 @@ def width(cells: Sequence[str]) -> int:
 
 def find_delimiter(path: Path, lines: Sequence[str], decimal: str | None) -> str:
     """The delimiter with which most digits, in lines from all over the file, belong to whole numbers."""
-    sample = [line[:2000] for line in lines[:: max(1, len(lines) // 40)] if not line.startswith(("#", "*"))]
+    sample = [
+        line[:LONGEST_SAMPLE]
+        for line in lines[:: max(1, len(lines) // SAMPLE_LINES)]
+        if not line.startswith(("#", "*"))
+    ]
+
+    whole_sample = "".join(sample)
 
     def digits(delimiter: str) -> int:
+        # A mark that does not occur splits nothing, so all such marks have the same score.
+        return digits_in_numbers(delimiter if delimiter in whole_sample or delimiter == WHITESPACE else ONE_COLUMN)
+
+    @cache
+    def digits_in_numbers(delimiter: str) -> int:
         numbers = (cell for cells in split_lines(sample, delimiter) for cell in cells if NUMBER.fullmatch(cell))
         return len(re.sub(r"\D", "", "".join(numbers)))
 
@@ -66,7 +81,7 @@ def _is_headed(lines: Sequence[str], sample: Sequence[str], mark: str) -> bool:
     parts = (cell.split() for cells in rows for cell in cells)
     if len({len(cells) for cells in rows}) > 1 or any(len(p) > 1 and all(map(NUMBER.fullmatch, p)) for p in parts):
         return False
-    above = split_lines((line[:2000] for line in lines[:200]), mark)
+    above = split_lines((line[:LONGEST_SAMPLE] for line in lines[:200]), mark)
     return any(len(cells) == len(rows[0]) > 1 and not any(map(NUMBER.match, cells)) for cells in above)
 
 
@@ -83,12 +98,18 @@ def _comma_or_one_column(path: Path, lines: Sequence[str], decimal: str | None) 
     return "," if width(next(split_lines([lines[first - 1]], ","))) > 1 else ONE_COLUMN
 
 
+def other_mark(mark: str) -> str:
+    """The mark for thousands that goes with a decimal mark, and the reverse."""
+    return "." if mark == "," else ","
+
+
 def own_decimal(cell: str) -> str:
     """The decimal mark that a number proves. Empty if it has no mark, or can be read in two ways."""
     marks = re.findall("[.,]", cell)
     if not marks or not NUMBER.fullmatch(cell) or EITHER_WAY.fullmatch(cell):
         return ""
-    return str(marks[-1] if marks.count(marks[-1]) == 1 else ",."[marks[-1] == ","])
+    last = str(marks[-1])
+    return last if marks.count(last) == 1 else other_mark(last)  # only the mark for thousands repeats
 
 
 def find_decimal(path: Path, rows: Iterable[list[str]], delimiter: str) -> tuple[str, str]:
@@ -123,7 +144,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
     """NaN for a cell that says "no value", and None for one that is not a number with this decimal mark."""
     if not NUMBER.fullmatch(cell):
         return float("nan") if MISSING.fullmatch(cell) else None
-    other = ",."[decimal == ","]
+    other = other_mark(decimal)
     if other in cell:
         if not re.fullmatch(rf"\D?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{decimal}\d+)?", cell):
             return None

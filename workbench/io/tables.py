@@ -2,16 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from workbench.arrays import Floats, Integers
-from workbench.cautions import Caution
 from workbench.errors import InputError
 from workbench.io.headings import find_heading, first_data_row, is_comment
-from workbench.io.journal import some
 from workbench.io.limits import MAX_CELLS, MAX_ROWS, check_count, check_lines
 from workbench.io.npy import NPY, open_array
 from workbench.io.spelling import (
@@ -20,109 +19,20 @@ from workbench.io.spelling import (
     WHITESPACE,
     find_decimal,
     find_delimiter,
+    other_mark,
     parse_number,
     split_lines,
     width,
 )
+from workbench.io.table import Table
 from workbench.io.text import is_workbook, read_bytes, read_text
-from workbench.io.units import FACTORS, Quantity, doubt, factor, plain, split_unit
+from workbench.io.units import split_unit
 from workbench.io.workbook import read_sheet
 
 FEWER_ROWS = "Export fewer points, with a larger step between them, and one file for each frame"
+TOP = 2**20  # bytes that ``read_top`` reads
+FIRST_ROWS = 9  # whose median width is the table's
 SUMMARY = re.compile(r"(?i)(grand )?total|sum|mean|average|median|max|min|std|count|mittel|gesamt")
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Columns are counted from 0. A file without a heading has empty names."""
-
-    path: Path
-    names: tuple[str, ...]  # without their units
-    units: tuple[str, ...]  # empty where none is stated
-    values: Floats  # (rows, columns), NaN where a cell is empty or holds words
-    lines: Integers | None = None  # (rows,): where each row stands in a text file, from 1
-    preamble: str = ""  # everything above the first row
-    words: dict[int, dict[int, str]] = field(default_factory=dict)  # by column and row: cells that are no number
-    decimal: str = ""  # the mark that was given or found, and empty where no number shows one
-    notes: tuple[str, ...] = ()  # what had to be guessed, as sentences for the user
-    warnings: tuple[Caution, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def place(self, row: int) -> str:
-        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-
-    def label(self, column: int) -> str:
-        return repr(self.names[column]) if self.names[column] else str(column + 1)
-
-    def listing(self) -> str:
-        """The columns, for a message."""
-        if any(self.names):
-            headings = zip(self.names, self.units, strict=True)
-            return some([repr(name[:60]) + f" [{unit}]" * bool(unit) for name, unit in headings], 40)
-        above = self.preamble.rpartition("\n")[2].strip()[:200]
-        unfit = f", since the line above them does not give each a name: {above!r}"
-        return f"{len(self.names)} without names" + unfit * bool(above)
-
-    def find(self, *names: str) -> int | None:
-        """The column with the first of these names that occurs. Letter case counts only where two differ by it."""
-        for name in names:
-            alike = [column for column, own in enumerate(self.names) if plain(own) == plain(name)]
-            found = [column for column in alike if self.names[column] == name] or alike
-            if len(found) > 1:
-                cause = f"columns {found[0] + 1} and {found[1] + 1} are both called {name!r}"
-                raise InputError(self.path, cause, "Rename one, or choose by number in `columns`")
-            if found:
-                return found[0]
-        return None
-
-    def choose(self, wanted: str | int) -> int | None:
-        """The column that a user gave by its name, with or without the unit, or by its number from 1."""
-        if isinstance(wanted, int):
-            return wanted - 1 if 0 < wanted <= len(self.names) else None
-        name, unit = split_unit(wanted)
-        headings = [(plain(own), plain(stated)) for own, stated in zip(self.names, self.units, strict=True)]
-        if unit and (name, unit) in (exact := list(zip(self.names, self.units, strict=True))):
-            if exact.count((name, unit)) == 1:
-                return exact.index((name, unit))
-        elif unit and headings.count((plain(name), plain(unit))) == 1:
-            return headings.index((plain(name), plain(unit)))
-        return self.find(wanted, name)
-
-    def numbers(self, column: int, *, gaps: bool = False) -> Floats:
-        """One column, (rows,). With ``gaps``, cells that say "no value" are NaN instead of an error."""
-        for row, word in self.words.get(column, {}).items():
-            cause = f"{word[:40]!r} in column {self.label(column)} is not a number"
-            raise InputError(self.path, cause, "Correct it, and use one decimal mark in the file", self.place(row))
-        values = self.values[:, column]
-        if not gaps and np.isnan(values).any():
-            place = self.place(int(np.isnan(values).argmax()))
-            raise InputError(self.path, f"column {self.label(column)} has no value", "Fill it in", place)
-        return values
-
-    def texts(self, column: int) -> list[str]:
-        """One column as words, empty where the cell is."""
-        words = self.words.get(column, {})
-        return [words.get(row, "" if np.isnan(v) else f"{v:.15g}") for row, v in enumerate(self.values[:, column])]
-
-    def scale(self, column: int, quantity: Quantity, default: str) -> float:
-        """The factor from the column's unit, or else from ``default``, to mm, N, s or MPa."""
-        unit = self.units[column] or default
-        if meanings := doubt(unit):
-            cause = f"column {self.label(column)} is in {unit!r}, which could mean {meanings}"
-            raise InputError(self.path, cause, "Correct the heading, or convert the values to another unit")
-        if (found := factor(unit, quantity)) is None:
-            cause = f"column {self.label(column)} is in {unit!r}, which is not a known unit of {quantity}"
-            raise InputError(self.path, cause, f"Use one of {', '.join(FACTORS[quantity])}, or another column")
-        return found
-
-    def rows(self, chosen: Integers) -> "Table":
-        """The table of some rows."""
-        position = dict(zip(chosen.tolist(), range(len(chosen)), strict=True)) if self.words else {}
-        words = {c: {position[r]: w for r, w in cells.items() if r in position} for c, cells in self.words.items()}
-        lines = None if self.lines is None else self.lines[chosen]
-        return replace(self, values=self.values[chosen], lines=lines, words=words)
 
 
 def read_table(
@@ -140,12 +50,17 @@ def read_table(
     """
     if read_bytes(path, len(NPY)) == NPY:
         return array_table(path, open_array(path), most_rows)
-    if not is_workbook(path):
-        check_lines(path, most_rows, FEWER_ROWS)
-        try:
-            return _text_table(path, read_text(path, encoding), None, decimal, matrix, most_rows)
-        except MemoryError:
-            raise InputError(path, "it does not fit into the memory that this process may use", FEWER_ROWS) from None
+    if is_workbook(path):
+        return _workbook_table(path, sheet, decimal, matrix, most_rows)
+    check_lines(path, most_rows, FEWER_ROWS)
+    try:
+        return _text_table(path, read_text(path, encoding), decimal=decimal, matrix=matrix, most_rows=most_rows)
+    except MemoryError:
+        raise InputError(path, "it does not fit into the memory that this process may use", FEWER_ROWS) from None
+
+
+def _workbook_table(path: Path, sheet: str | None, decimal: str | None, matrix: bool, most_rows: int) -> Table:
+    """A sheet is spelled out as text with tabs, so that its headings and preamble are found in the same way."""
     rows, notes = read_sheet(path, sheet)
     # Cells that are stored as text decide the decimal mark, and true numbers are spelled to match.
     texts = ([cell.strip() if isinstance(cell, str) else "" for cell in row] for row in rows)
@@ -155,15 +70,15 @@ def read_table(
         return " ".join(cell.replace('"', "").split()) if isinstance(cell, str) else repr(cell).replace(".", mark)
 
     text = "".join("\t".join(map(spelled, row)) + "\n" for row in rows)
-    table = _text_table(path, text, "\t", mark, matrix, most_rows)
+    table = _text_table(path, text, delimiter="\t", decimal=mark, matrix=matrix, most_rows=most_rows)
     return replace(table, notes=(*notes, *table.notes))
 
 
 def read_top(path: Path, decimal: str | None, encoding: str | None) -> Table | None:
     """The first rows of a large text, to judge it before it is read. None where they alone make no table."""
     try:
-        text = read_text(path, encoding, 2**20).rpartition("\n")[0]
-        return _text_table(path, text + "\n", None, decimal, False, MAX_ROWS)
+        text = read_text(path, encoding, TOP).rpartition("\n")[0]
+        return _text_table(path, text + "\n", decimal=decimal)
     except InputError:
         return None
 
@@ -183,47 +98,82 @@ def array_table(path: Path, array: Floats, most_rows: int = MAX_ROWS) -> Table:
 
 
 def _text_table(
-    path: Path, text: str, delimiter: str | None, decimal: str | None, matrix: bool, most_rows: int
+    path: Path,
+    text: str,
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    matrix: bool = False,
+    most_rows: int = MAX_ROWS,
 ) -> Table:
-    every = text.split("\n")
-    blank = " \t" if matrix else ' \t,;"\u00a0'
-    filled = [number for number, line in enumerate(every) if line.strip(blank)]
-    lines = [every[number] for number in filled]
-    delimiter = delimiter or (find_delimiter(path, lines, decimal) if lines else ",")
-    start = 0 if matrix and lines else first_data_row(lines, delimiter)
+    """A ``delimiter`` or a ``decimal`` mark that is not given is found from the text."""
+    lines, line_numbers = _filled_lines(text, matrix)
+    if not lines:
+        raise _no_numbers(path, "it is empty")
+    delimiter = delimiter or find_delimiter(path, lines, decimal)
+    start = 0 if matrix else first_data_row(lines, delimiter)
     if start is None:
-        found = f"it starts with {lines[0].strip()[:80]!r}" if lines else "it is empty"
-        cause = f"no rows of numbers were found: {found}"
-        raise InputError(path, cause, "Give a table with one column for each quantity")
-    check_count(path, len(lines) - start, most_rows, "rows", FEWER_ROWS)
-    above, body, numbers = lines[:start], lines[start:], np.array(filled[start:]) + 1
-    widths = sorted(width(cells) for cells in split_lines(body[:9], delimiter))
-    heading = find_heading(above, delimiter, widths[len(widths) // 2])
+        raise _no_numbers(path, f"it starts with {lines[0].strip()[:80]!r}")
+    above, body = lines[:start], lines[start:]
+    line_numbers = line_numbers[start:]
+    check_count(path, len(body), most_rows, "rows", FEWER_ROWS)
+    widths = sorted(width(cells) for cells in split_lines(body[:FIRST_ROWS], delimiter))
+    heading = find_heading(above, delimiter, columns=widths[len(widths) // 2])
     check_count(path, len(body) * widths[-1], MAX_CELLS, "cells", FEWER_ROWS)
-    comma = '"' if delimiter == "," else ","  # between commas, only a quoted cell can hold one
-    marked = any("." in line or comma in line for line in body)
-    shown, note = (decimal, "") if decimal else find_decimal(path, split_lines(body * marked, delimiter), delimiter)
-    given, decimal = decimal, shown or "."
 
-    values = _plain_numbers(body, delimiter, decimal)
+    known_mark, note = (decimal, "") if decimal else _decimal_mark(path, body, delimiter)
+    mark = known_mark or "."
+    values = _plain_numbers(body, delimiter, mark)
     words: dict[int, dict[int, str]] = {}
     if values is None or (heading and values.shape[1] != len(heading.names)):
         rows = list(split_lines(body, delimiter))
         if not matrix:
-            kept = _data_rows(rows, body, above, delimiter, decimal)
-            rows, numbers = [rows[row] for row in kept], numbers[kept]
-        count = len(heading.names) if heading else max(map(width, rows))
-        _check_lengths(path, rows, numbers, count, complete=text.endswith("\n"), aligned=delimiter != WHITESPACE)
-        check_count(path, len(rows) * count, MAX_CELLS, "cells", FEWER_ROWS)
-        values, words = _cell_by_cell(rows, count, decimal)
-        other = ",."[decimal == ","]
-        if not given and any(other in cell and EITHER_WAY.fullmatch(cell) for cells in rows for cell in cells):
-            note = f"In {path.name} {other!r} was taken to mark thousands, since {decimal!r} marks decimals."
+            kept = _data_rows(rows, body, above, delimiter, mark)
+            rows = [rows[row] for row in kept]
+            line_numbers = line_numbers[kept]
+        columns = len(heading.names) if heading else max(map(width, rows))
+        _check_lengths(path, rows, line_numbers, columns, complete=text.endswith("\n"), aligned=delimiter != WHITESPACE)
+        check_count(path, len(rows) * columns, MAX_CELLS, "cells", FEWER_ROWS)
+        values, words = _cell_by_cell(rows, columns, mark)
+        other = other_mark(mark)
+        if not decimal and any(other in cell and EITHER_WAY.fullmatch(cell) for cells in rows for cell in cells):
+            note = f"In {path.name} {other!r} was taken to mark thousands, since {mark!r} marks decimals."
     values[np.isinf(values)] = np.nan
-    names, units = (heading.names, heading.units) if heading else (("",) * values.shape[1],) * 2
     if matrix:
         words = {at: {row: word for row, word in own.items() if re.search(r"\d", word)} for at, own in words.items()}
-    return Table(path, names, units, values, numbers, "\n".join(above), words, shown, (note,) * bool(note))
+
+    blank = ("",) * values.shape[1]
+    return Table(
+        path=path,
+        names=heading.names if heading else blank,
+        units=heading.units if heading else blank,
+        values=values,
+        lines=line_numbers,
+        preamble="\n".join(above),
+        words=words,
+        decimal=known_mark,
+        notes=(note,) if note else (),
+    )
+
+
+def _filled_lines(text: str, matrix: bool) -> tuple[list[str], Integers]:
+    """The lines that hold something, and their numbers from 1. In a matrix, a row of empty cells is still a row."""
+    blank = " \t" if matrix else ' \t,;"\u00a0'
+    lines = text.split("\n")
+    filled = [index for index, line in enumerate(lines) if line.strip(blank)]
+    return [lines[index] for index in filled], np.array(filled, int) + 1
+
+
+def _no_numbers(path: Path, found: str) -> InputError:
+    return InputError(path, f"no rows of numbers were found: {found}", "Give a table with one column for each quantity")
+
+
+def _decimal_mark(path: Path, body: list[str], delimiter: str) -> tuple[str, str]:
+    """``find_decimal``, without splitting a table of whole numbers into its cells."""
+    comma_in_a_cell = '"' if delimiter == "," else ","  # between commas, only a quoted cell can hold one
+    if any("." in line or comma_in_a_cell in line for line in body):
+        return find_decimal(path, split_lines(body, delimiter), delimiter)
+    return "", ""
 
 
 def _plain_numbers(body: list[str], delimiter: str, decimal: str) -> Floats | None:
@@ -248,13 +198,20 @@ def _data_rows(rows: list[list[str]], body: list[str], above: list[str], delimit
     """All rows but comments, repeats of the heading (MTS writes one for each segment) and closing lines."""
     if parse_number(rows[0][0], decimal) is None:
         return [row for row, line in enumerate(body) if not is_comment(line)]
-    repeats = {cells[0] for cells in split_lines(above, delimiter) if cells and re.search(r"[^\W\d]", cells[0])}
-    kept = [row for row, cells in enumerate(rows) if row == 0 or not (cells[0] in repeats or is_comment(body[row]))]
-    while len(kept) > 1 and parse_number((last := rows[kept[-1]])[0], decimal) is None:
-        if not (SUMMARY.match(last[0]) or (len(last[0]) > 2 and not any(map(NUMBER.fullmatch, last)))):
-            break
+    has_a_letter = re.compile(r"[^\W\d]").search
+    headings = {cells[0] for cells in split_lines(above, delimiter) if cells and has_a_letter(cells[0])}
+    kept = [row for row, cells in enumerate(rows) if row == 0 or not (cells[0] in headings or is_comment(body[row]))]
+    while len(kept) > 1 and _is_closing_line(rows[kept[-1]], decimal):
         kept.pop()
     return kept
+
+
+def _is_closing_line(cells: list[str], decimal: str) -> bool:
+    """A summary such as a total, or a sentence."""
+    if parse_number(cells[0], decimal) is not None:
+        return False
+    is_a_sentence = len(cells[0]) > 2 and not any(map(NUMBER.fullmatch, cells))
+    return bool(SUMMARY.match(cells[0])) or is_a_sentence
 
 
 def _check_lengths(
@@ -271,17 +228,17 @@ def _check_lengths(
 
 
 def _cell_by_cell(rows: Sequence[list[str]], count: int, decimal: str) -> tuple[Floats, dict[int, dict[int, str]]]:
+    """The values (rows, count), and by column and row the cells that are no number."""
     values = np.empty((len(rows), count))
     words: dict[int, dict[int, str]] = {}
     for column in range(count):
         cells = [row[column] if column < len(row) else "" for row in rows]
         joined = "\n".join(cells)
-        if not re.search(rf"[^-+\deE\n{decimal}]", joined):
-            try:
+        only_plain_numbers = not re.search(rf"[^-+\deE\n{decimal}]", joined)
+        if only_plain_numbers:
+            with suppress(ValueError):
                 values[:, column] = [cell or "nan" for cell in joined.replace(",", ".").split("\n")]
                 continue
-            except ValueError:
-                pass
         parsed = [parse_number(cell, decimal) for cell in cells]
         values[:, column] = parsed
         if None in parsed:

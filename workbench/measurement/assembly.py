@@ -87,7 +87,8 @@ def _loaded(
     journal: Journal,
 ) -> Measurement:
     """The fields of a sheet or of a volume with their boundary and their forces."""
-    name, has_cuts = recording.tracks.name, bool(edges) and not settings.edges
+    name = recording.tracks.name
+    has_cuts = bool(edges) and not settings.edges
     boundary = build_boundary(name, fields, edges, recording.forces, recording.nodal_forces, journal)
     displacements = fields.displacements
     if has_cuts:
@@ -95,21 +96,22 @@ def _loaded(
     if has_cuts and recording.nodal_forces is None:  # nodal forces are given in the axes of the frames
         cuts = [side_shares(fields, boundary.role[:, settings.axis] == group) for group in (0, 1)]
         displacements = turned_back(fields.points, displacements, cuts, settings.axis, journal)
-    if (sign := force_sign(replace(fields, displacements=displacements), boundary)) < 0:
+    sign = force_sign(replace(fields, displacements=displacements), boundary)
+    if sign < 0:
         journal.note("The sign of the force was reversed, so that it is positive where the specimen gets longer.")
     log = None
     if recording.log is not None:
         sums = build_boundary(name, fields, edges, recording.log.forces, None, Journal()).sums
-        log = ForceLog(recording.log.times, sign * sums, recording.log.travel)
+        log = ForceLog(times=recording.log.times, sums=sign * sums, travel=recording.log.travel)
     test = Measurement(
-        name,
-        fields.points,
-        fields.triangles,
-        displacements,
-        settings.thickness or 1.0,
-        settings.out_of_plane,
-        replace(boundary, sums=sign * boundary.sums),
-        recording.tracks.frame_names,
+        name=name,
+        points=fields.points,
+        triangles=fields.triangles,
+        displacements=displacements,
+        thickness=settings.thickness or 1.0,
+        out_of_plane=settings.out_of_plane,
+        boundary=replace(boundary, sums=sign * boundary.sums),
+        frame_names=recording.tracks.frame_names,
         load_axis=settings.axis if has_cuts else None,
         support=fields.support,
         angle=settings.angle,
@@ -159,6 +161,9 @@ def _moved_along(sheet: NodalFields, displacements: Floats) -> Cloud | None:
     """The cloud after the rigid motion that takes the sheet's displacements to these."""
     if sheet.cloud is None:
         return None
-    before, cloud = sheet.points + sheet.displacements, sheet.cloud
-    maps = np.linalg.pinv(np.insert(before, 2, 1.0, axis=2)) @ (sheet.points + displacements)
-    return Cloud(cloud.points, (cloud.points + cloud.displacements) @ maps[:, :2] + maps[:, 2:] - cloud.points)
+    before = sheet.points + sheet.displacements
+    after = sheet.points + displacements
+    affine = np.linalg.pinv(np.insert(before, 2, 1.0, axis=2)) @ after  # (frames, 3, 2): the rotation, then the shift
+    cloud = sheet.cloud
+    positions = (cloud.points + cloud.displacements) @ affine[:, :2] + affine[:, 2:]
+    return Cloud(points=cloud.points, displacements=positions - cloud.points)

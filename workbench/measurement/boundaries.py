@@ -13,6 +13,10 @@ from workbench.measurement.measurement import KNOWN, UNKNOWN, Boundary, boundary
 from workbench.measurement.nodal_fields import NodalFields
 from workbench.measurement.settings import FACES, SIDES, EdgeSettings
 
+# A side belongs to an end if the cosine between its normal and the axis is above this.
+EDGE_FACES_THE_END = 0.6
+FACE_FACES_THE_END = 0.8
+
 
 def end_nodes(points: Floats, triangles: Integers, axis: int, sign: int) -> Mask:
     """The nodes of one end of the specimen, which may be slanted, wavy or stepped.
@@ -24,16 +28,19 @@ def end_nodes(points: Floats, triangles: Integers, axis: int, sign: int) -> Mask
         return _end_of_a_volume(points, sides, axis, sign)
     height = sign * points[:, axis]
     loops = _chains(sides, len(points))
-    sides = sides[loops[sides[:, 0]] == loops[height.argmax()]]
+    outer_loop = loops[height.argmax()]
+    sides = sides[loops[sides[:, 0]] == outer_loop]
     normals = _outward(points, sides)
     lengths = np.linalg.norm(normals, axis=1)
-    facing = sign * normals[:, axis] > 0.6 * lengths
+    facing = sign * normals[:, axis] > EDGE_FACES_THE_END * lengths
     if not facing.any():
         return height == height.max()
-    reach = min(max(2.5 * np.median(lengths[facing]), 0.03 * np.ptp(height)), 0.15 * np.ptp(height))
-    chains = _chains(sides[facing], len(points))
+    # A step of a few cells is part of the end, and a shoulder further down is not.
+    deepest_step = np.clip(2.5 * np.median(lengths[facing]), 0.03 * np.ptp(height), 0.15 * np.ptp(height))
     nodes = np.unique(sides[facing])
-    return np.isin(chains, chains[nodes[height[nodes] >= height[nodes].max() - reach]])
+    outermost = nodes[height[nodes] >= height[nodes].max() - deepest_step]
+    chains = _chains(sides[facing], len(points))
+    return np.isin(chains, chains[outermost])
 
 
 def _end_of_a_volume(points: Floats, faces: Integers, axis: int, sign: int) -> Mask:
@@ -41,24 +48,32 @@ def _end_of_a_volume(points: Floats, faces: Integers, axis: int, sign: int) -> M
 
     That takes in an end that is rough, tilted or stepped, and leaves free the floor of a channel that it cuts open.
     """
-    height, normals = sign * points[:, axis], _outward(points, faces)
+    height = sign * points[:, axis]
+    normals = _outward(points, faces)
     areas = np.linalg.norm(normals, axis=1)
-    facing = (sign * normals[:, axis] > 0.8 * areas) & (height[faces].max(axis=1) > np.quantile(height, 0.6))
+    in_the_upper_part = height[faces].max(axis=1) > np.quantile(height, 0.6)
+    facing = in_the_upper_part & (sign * normals[:, axis] > FACE_FACES_THE_END * areas)
     if not facing.any():
         return height == height.max()
     faces, areas = faces[facing], areas[facing]
-    reach = min(1.2 * np.sqrt(2 * np.median(areas)), 0.08 * np.ptp(height))
-    design = np.insert(np.delete(points, axis, axis=1), 0, 1.0, axis=1)
+    cell_size = np.sqrt(2 * np.median(areas))
+    reach = min(1.2 * cell_size, 0.08 * np.ptp(height))  # a little more than a cell, but never much of the length
+
+    # Iteratively reweighted least squares for the plane, in which faces that lie deep count less and less.
+    rounds = 8
+    design = np.column_stack([np.ones(len(points)), np.delete(points, axis, axis=1)])
     depth = height.max() - height
-    for _ in range(8):  # faces that lie deep count less and less
+    for _ in range(rounds):
         weights = np.sqrt(areas) / (1 + (np.maximum(depth[faces].mean(axis=1), 0) / reach) ** 4)
         plane = np.linalg.lstsq(weights[:, None] * design[faces].mean(axis=1), weights * height[faces].mean(axis=1))[0]
         depth = design @ plane - height
     roughness = np.quantile(np.abs(depth[faces].mean(axis=1)), 0.5, weights=areas, method="inverted_cdf")
-    return np.isin(np.arange(len(points)), faces[depth[faces].max(axis=1) <= max(reach, 4 * roughness)])
+    on_the_end = depth[faces].max(axis=1) <= max(reach, 4 * roughness)
+    return np.isin(np.arange(len(points)), faces[on_the_end])
 
 
 def _chains(sides: Integers, nodes: int) -> Integers:
+    """For each node, the number of the chain of edges that it lies on."""
     graph = sparse.coo_array((np.ones(len(sides)), tuple(sides.T)), shape=(nodes, nodes))
     return connected_components(graph, directed=False)[1]
 
@@ -112,9 +127,14 @@ def build_boundary(
                 journal.note(f"Edge {name!r} leaves the nodes it shares to the edge named before it.")
             role[open_nodes, axis] = len(names)
             names.append(f"{name} along {'xyz'[axis]}")
-            sums.append(_pull(sheet, nodes, axis) * (-1 if channel[0] == "-" else 1) * forces[channel.lstrip("+-")])
-    known = None if nodal_forces is None else np.where(role == KNOWN, np.nan_to_num(nodal_forces), 0.0)
-    return Boundary(role, np.transpose(sums) if sums else np.empty((len(sheet.displacements), 0)), tuple(names), known)
+            sign = -1 if channel.startswith("-") else 1
+            sums.append(sign * _pull(sheet, nodes, axis) * forces[channel.lstrip("+-")])
+    return Boundary(
+        role=role,
+        sums=np.transpose(sums) if sums else np.empty((len(sheet.displacements), 0)),
+        names=tuple(names),
+        nodal_forces=None if nodal_forces is None else np.where(role == KNOWN, np.nan_to_num(nodal_forces), 0.0),
+    )
 
 
 def _edge_nodes(source: str, sheet: NodalFields, name: str, edge: EdgeSettings) -> Mask:
@@ -142,11 +162,13 @@ def _pull(sheet: NodalFields, nodes: Mask, axis: int) -> float:
     """The sign along ``axis`` of a positive reading: outwards, and for shear as that of a positive shear stress."""
     sides = boundary_sides(sheet.triangles)
     normals = _outward(sheet.points, sides[nodes[sides].all(axis=1)])
-    total = normals.sum(axis=0)
-    if np.linalg.norm(total) <= 0.1 * np.linalg.norm(normals, axis=1).sum():  # a pin in a hole: away from the middle
-        total = sheet.points[nodes].mean(axis=0) - sheet.points.mean(axis=0)
-    leading = axis if abs(total[axis]) > 0.3 * np.linalg.norm(total) else np.abs(total).argmax()
-    return 1.0 if total[leading] >= 0 else -1.0
+    outward = normals.sum(axis=0)
+    is_a_ring = np.linalg.norm(outward) <= 0.1 * np.linalg.norm(normals, axis=1).sum()
+    if is_a_ring:  # a pin in a hole pulls away from the middle
+        outward = sheet.points[nodes].mean(axis=0) - sheet.points.mean(axis=0)
+    is_shear = abs(outward[axis]) <= 0.3 * np.linalg.norm(outward)
+    deciding_axis = np.abs(outward).argmax() if is_shear else axis
+    return 1.0 if outward[deciding_axis] >= 0 else -1.0
 
 
 def force_sign(sheet: NodalFields, boundary: Boundary) -> float:

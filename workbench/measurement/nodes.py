@@ -1,6 +1,7 @@
 """Fields on a mesh that the user gave, or on the grid of a volume. They are not smoothed: only gaps are filled in."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,7 +24,13 @@ def sheet_on_nodes(name: str, face: Face, normal: Floats | None, triangles: Inte
     points, triangles, fields = _used(face.points, triangles, fields, journal)
     _warn_of_wild_nodes(points, fields[..., :2], journal)
     support = _fill(name, points, triangles, fields, journal)
-    return NodalFields(points, triangles, fields[..., :2], None if normal is None else fields[..., 2], support)
+    return NodalFields(
+        points,
+        triangles,
+        displacements=fields[..., :2],
+        normal=None if normal is None else fields[..., 2],
+        support=support,
+    )
 
 
 def volume_on_nodes(
@@ -39,7 +46,9 @@ def volume_on_nodes(
     points, cells, fields = _used(tracks.points, cells, tracks.displacements, journal)
     _warn_of_wild_nodes(points, fields, journal)
     support = _fill(tracks.name, points, cells, fields, journal)
-    return NodalFields(points, cells, fields, None, support), lambda cell: elements.label(origin[cell])
+    return NodalFields(points, cells, displacements=fields, normal=None, support=support), lambda cell: elements.label(
+        origin[cell]
+    )
 
 
 def _volume_on_grid(tracks: Tracks, edge_gap: float | None, axis: int, journal: Journal) -> NodalFields:
@@ -60,13 +69,13 @@ def _volume_on_grid(tracks: Tracks, edge_gap: float | None, axis: int, journal: 
             "volume correlation do, the stresses come out too high:",
             "give `elements` or `edge_gap`.",
         )
-        return NodalFields(points, cells, fields, None, support)
+        return NodalFields(points, cells, displacements=fields, normal=None, support=support)
     points, fields = widened(points, cells, fields, edge_gap, np.arange(3) == axis)
     if (cell_sizes(points, cells) <= 0).any():
         cause = f"moving its faces out by {edge_gap:g} mm folds the cells at a step of the mask"
         raise InputError(tracks.name, cause, "Set a smaller edge_gap, or give `elements`")
     journal.note(f"The faces of the grid were moved out by {edge_gap:g} mm and half a point spacing.")
-    return NodalFields(points, cells, fields, None, support)
+    return NodalFields(points, cells, displacements=fields, normal=None, support=support)
 
 
 def _used(points: Floats, cells: Integers, fields: Floats, journal: Journal) -> tuple[Floats, Integers, Floats]:
@@ -97,21 +106,26 @@ def _fill(name: str, points: Floats, cells: Integers, fields: Floats, journal: J
     if lost.mean(axis=1).max() > 0.5:
         cause = "in some frame more than half of the mesh's nodes have no displacement or no thickness"
         raise InputError(name, cause, "Leave out that frame, or mesh only what was measured")
-    from scipy.sparse.linalg import splu
+    from scipy.sparse.linalg import SuperLU, splu
 
     from workbench.measurement.cloud.patches import fit_patches
 
     penalty = fit_patches(points, cells).penalty() if points.shape[1] == 2 else _kinks(points, cells, lost.any(axis=0))
-    last, factor = None, None
+
+    @lru_cache(maxsize=1)  # the components of a frame have the same gaps, and the next frame often has too
+    def factor(*gaps: int) -> SuperLU:
+        try:
+            return splu(penalty[list(gaps)][:, list(gaps)].tocsc())
+        except RuntimeError as error:
+            cause = "lost nodes have too few measured ones around them to be filled in"
+            raise InputError(name, cause, "Mesh only what was measured") from error
+
+    # The least u^T R u has R_gg u_g = -R_gm u_m, for the gaps g and the measured nodes m.
     for field in (component for frame in fields for component in frame.T):
-        if len(gaps := np.flatnonzero(np.isnan(field))):
-            try:
-                factor = factor if factor and gaps.tobytes() == last else splu(penalty[gaps][:, gaps].tocsc())
-            except RuntimeError as error:
-                cause = "lost nodes have too few measured ones around them to be filled in"
-                raise InputError(name, cause, "Mesh only what was measured") from error
-            field[gaps], last = 0, gaps.tobytes()
-            field[gaps] = factor.solve(-(penalty[gaps] @ field))
+        gaps = np.flatnonzero(np.isnan(field))
+        if len(gaps):
+            field[gaps] = 0
+            field[gaps] = factor(*gaps.tolist()).solve(-(penalty[gaps] @ field))
     journal.note(f"Up to {lost.sum(axis=1).max():,} lost nodes a frame were filled in smoothly.")
     return 1.0 - lost
 

@@ -11,9 +11,12 @@ from workbench.materials.kinematics import cell_sizes
 from workbench.measurement.measurement import Measurement
 from workbench.measurement.tracks import Tracks
 
+THICKNESS_STRETCHES = (0.02, 10)  # no sheet goes beyond these
+EVERY_SEVENTH = slice(None, None, 7)  # cells, which are enough for a mean
+
 
 def check_size(tracks: Tracks, thickness: float) -> None:
-    extent = float((np.nanmax(tracks.points, axis=0) - np.nanmin(tracks.points, axis=0)).max())
+    extent = float(tracks.extent().max())
     if thickness > 2 * extent:
         cause = f"the specimen would be {extent:.3g} mm long and {thickness:g} mm thick"
         raise InputError(
@@ -37,8 +40,9 @@ def check_inversion(test: Measurement, label: Callable[[int], str] | None) -> No
 
 def check_thickness(test: Measurement, journal: Journal) -> None:
     assert test.thickness_stretch is not None
+    thinnest, thickest = THICKNESS_STRETCHES
     for name, stretch in zip(test.frame_names, test.thickness_stretch, strict=True):
-        if stretch.min() <= 0.02 or stretch.max() > 10:
+        if stretch.min() <= thinnest or stretch.max() > thickest:
             low, high = test.thickness * stretch.min(), test.thickness * stretch.max()
             cause = (
                 f"the deformed thickness runs from {low:.3g} to {high:.3g} mm, and `thickness` is {test.thickness:g}"
@@ -46,10 +50,12 @@ def check_thickness(test: Measurement, journal: Journal) -> None:
             fix = "Check both and their units. From one face, the specimen must not bend or move out of its plane"
             raise InputError(test.name, cause, fix, f"frame {name}")
     # Towards no strain the thickness must return to the undeformed one.
-    gradients = (test.deformation_gradients(frame, slice(None, None, 7)) for frame in range(test.frames))
+    gradients = (test.deformation_gradients(frame, EVERY_SEVENTH) for frame in range(test.frames))
     sizes = [(np.abs(np.linalg.svd(F[:, :2, :2], compute_uv=False) - 1).mean(), F[:, 2, 2].mean()) for F in gradients]
     strain, stretch = min(sizes)
-    if abs(stretch - 1) > 0.02 + 2.5 * strain:
+    # An incompressible sheet in equibiaxial tension thins most, by twice its strain. The rest allows for noise.
+    largest_change = 0.02 + 2.5 * strain
+    if abs(stretch - 1) > largest_change:
         journal.warn(
             Kind.THICKNESS,
             f"At an in-plane strain of only {100 * strain:.1f} % the thickness is {test.thickness * stretch:.4g} mm, "
@@ -59,7 +65,8 @@ def check_thickness(test: Measurement, journal: Journal) -> None:
 
 
 def check_loads(test: Measurement, journal: Journal) -> None:
-    if not test.boundary.channels()[2].any():
+    _, _, forces = test.boundary.channels()
+    if not forces.any():
         cause = "no force is known, or it is zero in every deformed frame"
         raise InputError(test.name, cause, "Check the force column, and that some edge carries a measured force")
     if test.load_axis is None:
@@ -69,7 +76,8 @@ def check_loads(test: Measurement, journal: Journal) -> None:
     strains = np.linalg.norm(F, axis=0)[: test.dimension] - 1
     along = strains[test.load_axis]
     across = max(np.delete(strains, test.load_axis), key=lambda strain: strain * along)
-    if along * across > 0 and abs(across) > max(0.1 * abs(along), 1e-3):
+    noticeable = max(0.1 * abs(along), 1e-3)
+    if along * across > 0 and abs(across) > noticeable:
         journal.warn(
             Kind.UNITS,
             f"The specimen's length changes by {100 * along:+.1f} % and its width by {100 * across:+.1f} %. Unless it "

@@ -21,7 +21,7 @@ from workbench.measurement.motion import extension
 from workbench.measurement.readers.connectivity import Connectivity
 from workbench.measurement.readers.euclid import NODES, read_euclid
 from workbench.measurement.readers.forces import Loading, check_force_unit, frame_times, per_frame, read_forces
-from workbench.measurement.readers.frames import Frame, force_source, frame_force, read_frame
+from workbench.measurement.readers.frames import Frame, frame_force, read_frame
 from workbench.measurement.readers.nodal_forces import has_nodal_forces, read_nodal_forces
 from workbench.measurement.readers.series import Series, frame_paths, open_series, open_table, read_elements
 from workbench.measurement.recording import Recording
@@ -60,12 +60,13 @@ def _read(settings: MeasurementSettings) -> Measurement:
 
     @cache
     def read(*chosen: int) -> tuple[Tracks, Journal]:
+        """Frames that were opened to compare the clocks are often the ones that are used."""
         said = Journal()
         return _tracks(settings.frames, series, np.array(chosen), settings, elements is not None, said), said
 
     def choose(loading: Loading, journal: Journal) -> Integers:
-        count, most = len(series.names if loading.times is None else loading.times), settings.max_frames
-        return representative_frames(loading.forces, count, most, journal, loading.times, loading.travel)
+        count = len(series.names if loading.times is None else loading.times)
+        return representative_frames(loading.forces, count, settings.max_frames, journal, loading.times, loading.travel)
 
     if loading.two_clocks:
         loading = _synchronised(loading, series, choose(loading, Journal()), lambda c: read(*c)[0], settings, journal)
@@ -80,14 +81,16 @@ def _read(settings: MeasurementSettings) -> Measurement:
     journal.extend(said.notes, said.warnings)
     back = _same_frames(settings.back_frames, series, settings, journal)
     recording = Recording(
-        tracks,
-        {name: values[chosen] for name, values in loading.forces.items()},
-        elements,
-        outline,
-        read_nodal_forces([nodal.readers[frame] for frame in chosen], tracks, settings) if nodal else None,
-        _tracks(str(settings.back_frames), back, chosen, settings, False, journal) if back else None,
-        None if loading.times is None else loading.times[chosen],
-        loading.log,
+        tracks=tracks,
+        forces={name: values[chosen] for name, values in loading.forces.items()},
+        elements=elements,
+        outline=outline,
+        nodal_forces=read_nodal_forces([nodal.readers[frame] for frame in chosen], tracks, settings) if nodal else None,
+        back=_tracks(str(settings.back_frames), back, chosen, settings, meshed=False, journal=journal)
+        if back
+        else None,
+        times=None if loading.times is None else loading.times[chosen],
+        log=loading.log,
     )
     return assemble(recording, settings, journal)
 
@@ -112,10 +115,17 @@ def _synchronised(
     tracks = read(chosen)
     tracked = np.flatnonzero(tracked_frames(tracks, Journal()))
     motion = extension(tracks.of_frames(tracked), None if settings.edges else settings.axis)
-    search = settings.time_offset is None
-    return loading.at(
-        synchronise(log, times, series.names, chosen[tracked], motion, journal, search, not settings.edges)
+    times = synchronise(
+        log,
+        times,
+        series.names,
+        seen=chosen[tracked],
+        motion=motion,
+        journal=journal,
+        search=settings.time_offset is None,
+        expected=not settings.edges,
     )
+    return loading.at(times)
 
 
 def _elements(series: Series, settings: MeasurementSettings, journal: Journal) -> Connectivity | None:
@@ -129,21 +139,24 @@ def _elements(series: Series, settings: MeasurementSettings, journal: Journal) -
 
 def _warn_of_idle_keys(settings: MeasurementSettings, paths: list[Path], has_nodal: bool, journal: Journal) -> None:
     """A key without effect usually means that the user expects the files to be read in another way."""
-    named, files = settings.columns.keys(), [paths[0], *(value for _, value in settings if isinstance(value, Path))]
-    measured = settings.out_of_plane.thickness_is_measured
-    reasons = {
-        "mesh_size": settings.mesh_size and settings.elements and "`elements` gives the mesh",
-        "sheet": settings.sheet and not any(map(is_workbook, files)) and "no file is a workbook",
-        "columns.frame": "frame" in named and len(paths) > 1 and "each file is one frame",
-        "columns.thickness": "thickness" in named and not measured and 'out_of_plane is not "measured"',
-        "columns.fx": "fx" in named and not has_nodal and "nodal forces need `elements`, and no `force`",
-        "columns.travel": "travel" in named and not settings.force and "there is no log in `force`",
-    }
-    for key, reason in reasons.items():
-        if reason:
-            journal.warn(
-                Kind.UNUSED_SETTING, f"{key} was not used: {reason}.", "Check that this is meant, and remove the key."
-            )
+
+    def unused(key: str, reason: str) -> None:
+        fix = "Check that this is meant, and remove the key."
+        journal.warn(Kind.UNUSED_SETTING, f"{key} was not used: {reason}.", fix)
+
+    files = [paths[0], *(value for _, value in settings if isinstance(value, Path))]
+    if settings.mesh_size and settings.elements:
+        unused("mesh_size", "`elements` gives the mesh")
+    if settings.sheet and not any(map(is_workbook, files)):
+        unused("sheet", "no file is a workbook")
+    if "frame" in settings.columns and len(paths) > 1:
+        unused("columns.frame", "each file is one frame")
+    if "thickness" in settings.columns and not settings.out_of_plane.thickness_is_measured:
+        unused("columns.thickness", 'out_of_plane is not "measured"')
+    if "fx" in settings.columns and not has_nodal:
+        unused("columns.fx", "nodal forces need `elements`, and no `force`")
+    if "travel" in settings.columns and not settings.force:
+        unused("columns.travel", "there is no log in `force`")
 
 
 def _same_frames(pattern: str | None, series: Series, settings: MeasurementSettings, journal: Journal) -> Series | None:
@@ -161,7 +174,8 @@ def _loading(series: Series, first: Frame, settings: MeasurementSettings, has_no
         return read_forces(open_table(settings.force, settings), series, settings, journal)
     if has_nodal and not (settings.edges and settings.channels()):
         return per_frame(settings.frames, {}, frame_times(series, settings))
-    if settings.channels() != ["force"] or frame_force(first, settings) is None:
+    first_force = frame_force(first, settings) if settings.channels() == ["force"] else None
+    if first_force is None:
         above = f", below {first.table.preamble[:300]!r}" if "\n" in first.table.preamble else ""
         cause = f"no force is given, and none is recognised in the frames. Their columns are {first.table.listing()}"
         fix = "Set `force` to a table with one row a frame or to a load frame's log, or name it in `columns.force`"
@@ -169,48 +183,61 @@ def _loading(series: Series, first: Frame, settings: MeasurementSettings, has_no
     values = []
     for reader in series.readers:
         frame = read_frame(reader(), settings)
-        if (value := frame_force(frame, settings)) is None:
+        force = frame_force(frame, settings)
+        if force is None:
             raise InputError(frame.table.path, "it holds no force, unlike the first frame", "Give a `force` file")
-        values.append(value)
-    source, unit = force_source(first, settings)
-    journal.note(f"Force: from the frames themselves, {source}, in {unit or settings.force_unit + ' (not stated)'}.")
-    check_force_unit(unit, "the frames state", settings, journal)
+        values.append(force.value)
+    unit = first_force.stated_unit or f"{settings.force_unit} (not stated)"
+    journal.note(f"Force: from the frames themselves, {first_force.source}, in {unit}.")
+    check_force_unit(first_force.stated_unit, "the frames state", settings, journal)
     return per_frame(settings.frames, {"force": np.array(values)}, frame_times(series, settings))
 
 
 def _tracks(
     name: str, series: Series, chosen: Integers, settings: MeasurementSettings, meshed: bool, journal: Journal
 ) -> Tracks:
-    ends = {index: read_frame(series.readers[index](), settings) for index in {chosen[0], chosen[len(chosen) // 2]}}
-    first = ends[chosen[0]]
-    if first.displacements is None and (len(chosen) == 1 or _stand_still(first, ends[max(ends)])):
+    """The ``chosen`` frames, joined. The first and a middle one show whether the coordinates move."""
+    first_index, middle_index = chosen[0], chosen[len(chosen) // 2]
+    opened = {index: read_frame(series.readers[index](), settings) for index in {first_index, middle_index}}
+    first, middle = opened[first_index], opened[middle_index]
+    if first.displacements is None and np.array_equal(first.coordinates, middle.coordinates, equal_nan=True):
         cause = f"no columns are recognised as displacements. Its columns are {first.table.listing()}"
         raise InputError(first.table.path, cause, 'Name them, as in columns = {ux = "NAME", uy = "NAME"}')
     deformed = settings.coordinates == "deformed"
     if settings.coordinates is None:
-        deformed = coordinates_are_deformed(first, ends[max(ends)])
+        deformed = coordinates_are_deformed(first, middle)
 
     def frames() -> Iterator[Frame]:
         for index in progress(list(chosen), "Reading frame"):
-            yield ends.get(index) or read_frame(series.readers[index](), settings)
+            yield opened.get(index) or read_frame(series.readers[index](), settings)
 
     tracks = join_frames(name, [series.names[index] for index in chosen], frames(), deformed, meshed, journal)
-    valid = tracks.valid()
-    if not (seen := int(valid.any(axis=0).sum())):
-        table = first.table
-        empty = [table.label(column) for column in np.flatnonzero(np.isnan(table.values).all(axis=0)).tolist()]
-        reasons = [f"No numbers are in column {some(empty)}."] * bool(empty) + first.journal.notes
-        cause = f"each of its {len(table):,} points counts as lost, in every frame. {' '.join(reasons)}".rstrip(". ")
-        fix = 'Check the export. With columns = {valid = "NAME"}, any positive value there is good'
-        raise InputError(table.path, cause, fix)
-    lost = seen - int(valid.sum(axis=1).min())
-    journal.note(
-        f"Read {len(chosen)} frames ({first.layout.title}) of {seen:,} points, with lengths in {first.unit}. "
-        + (f"Up to {lost:,} points are lost in a frame." if lost else "None of them is lost in any frame.")
-        + (f" Another {never:,} rows are never valid." if (never := len(first.table) - seen) > 0 else "")
-    )
+    if not tracks.valid().any():
+        raise _all_points_are_lost(first)
+    journal.note(_what_was_read(tracks, first))
     return tracks
 
 
-def _stand_still(first: Frame, later: Frame) -> bool:
-    return np.array_equal(first.coordinates, later.coordinates, equal_nan=True)
+def _all_points_are_lost(first: Frame) -> InputError:
+    table = first.table
+    sentences = [f"each of its {len(table):,} points counts as lost, in every frame."]
+    empty_columns = np.flatnonzero(np.isnan(table.values).all(axis=0)).tolist()
+    if empty_columns:
+        sentences.append(f"No numbers are in column {some([table.label(column) for column in empty_columns])}.")
+    cause = " ".join([*sentences, *first.journal.notes]).rstrip(". ")
+    fix = 'Check the export. With columns = {valid = "NAME"}, any positive value there is good'
+    return InputError(table.path, cause, fix)
+
+
+def _what_was_read(tracks: Tracks, first: Frame) -> str:
+    valid = tracks.valid()
+    seen = int(valid.any(axis=0).sum())
+    lost = seen - int(valid.sum(axis=1).min())
+    never_valid = len(first.table) - seen
+    sentences = [
+        f"Read {len(valid)} frames ({first.layout.title}) of {seen:,} points, with lengths in {first.unit}.",
+        f"Up to {lost:,} points are lost in a frame." if lost else "None of them is lost in any frame.",
+    ]
+    if never_valid > 0:
+        sentences.append(f"Another {never_valid:,} rows are never valid.")
+    return " ".join(sentences)

@@ -11,7 +11,7 @@ from workbench.errors import InputError
 from workbench.io.journal import Journal, some
 from workbench.measurement import preload
 from workbench.measurement.history import Log, leading
-from workbench.measurement.motion import extension
+from workbench.measurement.motion import END_SHARE, extension
 from workbench.measurement.planes import find_planes
 from workbench.measurement.readers.connectivity import Connectivity
 from workbench.measurement.settings import SpecimenSettings
@@ -20,6 +20,11 @@ from workbench.measurement.tracks import Tracks
 
 if TYPE_CHECKING:
     from workbench.measurement.readers.outline import Outline
+
+# Shares of the test's force.
+NO_PRELOAD = 1e-3
+LARGE_PRELOAD = 0.35
+OUTRUNS = 1.1  # times the crosshead's travel: the rest allows for noise and for the clocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +90,8 @@ def _check_interval(recording: Recording, motion: Floats, journal: Journal) -> N
     log, times = recording.log, recording.times
     if log is None or log.travel is None or times is None:
         return
-    if np.ptp(motion) > 1.1 * (travel := np.ptp(np.interp(times, log.times, log.travel))):
+    travel = np.ptp(np.interp(times, log.times, log.travel))
+    if np.ptp(motion) > OUTRUNS * travel:
         journal.warn(
             Kind.CLOCKS,
             f"The measured region changes its length by {np.ptp(motion):.3g} mm while the log's travel changes by "
@@ -110,33 +116,47 @@ def _tared(recording: Recording) -> Recording:
 
 def _onset(times: Floats, log: Log | None, motion: Floats, first: int) -> float:
     """When the specimen was last at rest before frame ``first``, the first that is deformed."""
-    if log is not None and (first or abs(log.force[0]) < 0.2 * abs(np.interp(times[0], log.times, log.force))):
-        return log.onset(times[first - 1] if first else log.times[0], times[first])
+    if log is not None:
+        if first:
+            return log.onset(rest=times[first - 1], loaded=times[first])
+        log_starts_unloaded = abs(log.force[0]) < 0.2 * abs(np.interp(times[0], log.times, log.force))
+        if log_starts_unloaded:
+            return log.onset(rest=log.times[0], loaded=times[0])
     if first:
         return float(times[first - 1])
-    if len(times) > 1 and motion[1] / (motion[0] or np.inf) > 1.05:  # back along the first ramp
-        return float(times[0] - (times[1] - times[0]) * motion[0] / (motion[1] - motion[0]))
-    return float(times[0] - (np.diff(times)[0] if len(times) > 1 else 1.0))
+    if len(times) == 1:
+        return float(times[0] - 1.0)  # nothing tells the rate, so the loading is given a second
+    interval = times[1] - times[0]
+    is_a_ramp = motion[0] != 0 and motion[1] / motion[0] > 1.05
+    if is_a_ramp:  # back along it to no motion
+        return float(times[0] - interval * motion[0] / (motion[1] - motion[0]))
+    return float(times[0] - interval)
 
 
 def _timed_from(recording: Recording, start: float, motion: Floats) -> Recording:
     """With time 0 at ``start``, and the log from there to the last frame. Its travel grows with ``motion``."""
-    assert recording.times is not None
     times, log = recording.times, recording.log
-    if log is not None:
-        # Before its first row, or before the image under a preload, the load rises evenly from zero.
-        known = times[0] if recording.preloaded else max(start, log.times[0])
-        log = log.between(known, times[-1])
-        travel = log.travel
-        if travel is not None:
-            # The crosshead moves in proportion to the measured region.
-            at_frames = np.interp(times, log.times, travel)
-            slope = np.polyfit(motion, at_frames, 1)[0] if np.ptp(motion) else (at_frames[0] - travel[0]) / motion[0]
-            travel = np.sign(slope) * (travel - (at_frames[0] - slope * motion[0] if known > start else travel[0]))
-        log = replace(log, times=log.times - start, travel=travel)
-        if known > start:
-            forces = {name: np.append(0.0, values) for name, values in log.forces.items()}
-            log = Log(log.source, np.append(0.0, log.times), forces, None if travel is None else np.append(0.0, travel))
+    assert times is not None
+    if log is None:
+        return replace(recording, times=times - start)
+    # Before its first row, or before the image under a preload, the load is taken to rise evenly from zero.
+    known_from = times[0] if recording.preloaded else max(start, log.times[0])
+    starts_late = known_from > start
+    log = log.between(known_from, times[-1])
+    if log.travel is not None:
+        # The crosshead moves in proportion to the measured region.
+        at_frames = np.interp(times, log.times, log.travel)
+        ratio = np.polyfit(motion, at_frames, 1)[0] if np.ptp(motion) else (at_frames[0] - log.travel[0]) / motion[0]
+        zero = at_frames[0] - ratio * motion[0] if starts_late else log.travel[0]
+        log = replace(log, travel=np.sign(ratio) * (log.travel - zero))
+    log = replace(log, times=log.times - start)
+    if starts_late:
+        log = replace(
+            log,
+            times=np.append(0.0, log.times),
+            forces={name: np.append(0.0, values) for name, values in log.forces.items()},
+            travel=None if log.travel is None else np.append(0.0, log.travel),
+        )
     return replace(recording, times=times - start, log=log)
 
 
@@ -148,7 +168,7 @@ def _carries_a_preload(recording: Recording, first: int, journal: Journal) -> bo
         cause = "preload = true needs the force of the reference image, and the first frame is already deformed"
         raise InputError(name, cause, "Add the reference image's own frame, with zero displacements, and its force")
     force = leading(recording.forces)
-    if abs(force[first - 1]) <= 1e-3 * np.ptp(force):
+    if abs(force[first - 1]) <= NO_PRELOAD * np.ptp(force):
         journal.warn(
             Kind.ZERO_OF_FORCE,
             f"preload = true, but the force at the reference image is {force[first - 1]:.3g} N, so it was taken as "
@@ -161,9 +181,10 @@ def _carries_a_preload(recording: Recording, first: int, journal: Journal) -> bo
 
 def _without_preload(recording: Recording, motion: Floats, settings: SpecimenSettings, journal: Journal) -> Recording:
     """Frame 0 is the reference image. It becomes the first load step."""
-    tracks, force = recording.tracks, leading(recording.forces)
-    extent = np.nanmax(tracks.points, axis=0) - np.nanmin(tracks.points, axis=0)
-    length = 0.85 * (extent.max() if settings.edges else extent[settings.axis])  # between the ends of ``extension``
+    tracks = recording.tracks
+    force = leading(recording.forces)
+    extent = tracks.extent().max() if settings.edges else tracks.extent()[settings.axis]
+    length = (1 - END_SHARE) * extent  # between the centres of the ends of ``extension``
     weights = preload.unloading_weights(tracks.name, motion, force, length)
     back = float(weights @ motion)
     journal.note(
@@ -171,7 +192,8 @@ def _without_preload(recording: Recording, motion: Floats, settings: SpecimenSet
         f"the measured region were {abs(back):.3g} mm {'closer' if back < 0 else 'further apart'}. The points were "
         "moved back to that unloaded state, and the force was not tared."
     )
-    if (share := abs(force[0]) / np.abs(force).max()) > 0.35:
+    share = abs(force[0]) / np.abs(force).max()
+    if share > LARGE_PRELOAD:
         journal.warn(
             Kind.ZERO_OF_FORCE,
             f"The preload is {100 * share:.0f} % of the largest force, so the unloaded state lies far from what was "

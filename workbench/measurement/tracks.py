@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,11 @@ from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.limits import MAX_VALUES, check_count
 from workbench.measurement.readers.frames import Frame, at_rest
+from workbench.measurement.regression import at_most
 
 SAME_POINT = 2e-5  # of the specimen's size: what rounding in a file can do to a position
+SAME_NODE = 50 * SAME_POINT  # the same for a node, whose id already says which it is
+MANY_ZEROS = 0.2  # of the points: so many that never move are probably masked
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,68 +49,110 @@ def coordinates_are_deformed(first: Frame, last: Frame) -> bool:
     """Whether x - u, and not x, stays the same between two frames. The layout decides when neither does."""
     if first.displacements is None or last.displacements is None:
         return True
-    ends = [frame.coordinates[~frame.lost] for frame in (first, last)]
-    if not (len(ends[0]) and len(ends[1])):
+    early = first.coordinates[~first.lost]
+    late = last.coordinates[~last.lost]
+    if not len(early) or not len(late):
         return first.layout.deformed
-    moved = [ends[0] - first.displacements[~first.lost], ends[1] - last.displacements[~last.lost]]
-    fixed, moving = (np.mean(_match(early, late[:: len(late) // 500 + 1]) >= 0) for early, late in (ends, moved))
-    return bool(moving > fixed) if abs(moving - fixed) > 0.3 else first.layout.deformed
+
+    def share_in_common(one: Floats, other: Floats) -> float:
+        return float(np.mean(_match(one, at_most(500, other)) >= 0))
+
+    as_given = share_in_common(early, late)
+    moved_back = share_in_common(early - first.displacements[~first.lost], late - last.displacements[~last.lost])
+    clear_difference = 0.3
+    if abs(moved_back - as_given) > clear_difference:
+        return moved_back > as_given
+    return first.layout.deformed
+
+
+class _Joined(NamedTuple):
+    """The rows of one frame that belong to a material point."""
+
+    points: Integers  # (rows,): which one
+    displacements: Floats  # (rows, 3)
+    thickness: Floats | None  # (rows,)
+
+
+class _MaterialPoints:
+    """The points of all frames so far. Those that a frame brings anew are appended."""
+
+    def __init__(self, first: Frame, deformed: bool, meshed: bool) -> None:
+        self.first = first
+        self.deformed = deformed
+        self.meshed = meshed
+        self.positions = np.empty((0, 3))  # undeformed
+        self.ids = np.empty(0)
+
+    def join(self, frame: Frame) -> _Joined:
+        """By id or row where nodes have a mesh or nothing else tells them apart, and otherwise by position."""
+        u = frame.displacements
+        X = frame.coordinates - u if self.deformed and u is not None else frame.coordinates
+        if self.meshed or u is None or (self.deformed and frame.ids is not None):
+            rows = np.arange(len(X))
+            ids = _own_ids(frame, self.first)
+            points = match_ids(self.ids, ids)
+        else:
+            rows = ids = np.flatnonzero(~frame.lost)
+            points = _match(self.positions, X[rows])
+
+        new = points < 0
+        if u is None and frame is not self.first:
+            # Without an undeformed position, a point that appears later is of no use.
+            rows, points = rows[~new], points[~new]
+        else:
+            points[new] = len(self.positions) + np.arange(new.sum())
+            self.positions = np.concatenate([self.positions, X[rows[new]]])
+            self.ids = np.concatenate([self.ids, ids[new]])
+
+        thickness = None if frame.thickness is None else frame.thickness[rows]
+        known = self.positions[points]
+        if u is None:
+            return _Joined(points, X[rows] - known, thickness)
+        self.positions[points] = np.where(np.isnan(known), X[rows], known)  # a point that was lost until now
+        if self.meshed:
+            _check_same_nodes(frame, X, self.positions[points])
+        return _Joined(points, u[rows], thickness)
 
 
 def join_frames(
     name: str, names: Sequence[str], frames: Iterable[Frame], deformed: bool, meshed: bool, journal: Journal
 ) -> Tracks:
-    """Join by id or row where nodes have a mesh or nothing else tells them apart, and otherwise by position."""
-    points, ids = np.empty((0, 3)), np.empty(0)
-    parts: list[tuple[Integers, Floats, Floats | None]] = []
-    for frame in frames:
-        if not parts:
-            first = frame
+    """``deformed``: the coordinates are deformed positions. ``meshed``: the points are the nodes of a given mesh."""
+    frames = iter(frames)
+    first = next(frames)
+    material = _MaterialPoints(first, deformed, meshed)
+    parts = []
+    for frame in chain([first], frames):
         _check_alike(frame, first)
         _pass_on(frame.journal, journal, frame.table.path.name, first.table.path.name)
-        moves = frame.displacements
-        reference = frame.coordinates - moves if deformed and moves is not None else frame.coordinates
-        if meshed or moves is None or (deformed and frame.ids is not None):
-            rows, own = np.arange(len(reference)), _own_ids(frame, first)
-            where = match_ids(ids, own)
-        else:
-            rows = np.flatnonzero(~frame.lost)
-            own, where = rows, _match(points, reference[rows])
-        new = where < 0
-        if moves is None and parts:  # without an undeformed position, a point that appears later is of no use
-            rows, where = rows[~new], where[~new]
-        else:
-            where[new] = len(points) + np.arange(new.sum())
-            points, ids = np.concatenate([points, reference[rows[new]]]), np.concatenate([ids, own[new]])
-        check_count(name, len(points) * len(names), MAX_VALUES, "points times frames", "Lower max_frames")
-        if moves is None:
-            moves = np.full_like(reference, np.nan)
-            moves[rows] = reference[rows] - points[where]
-        else:
-            points[where] = np.where(np.isnan(points[where]), reference[rows], points[where])
-        if meshed and frame.displacements is not None:
-            _check_same_nodes(frame, reference, points[where])
-        parts.append((where, moves[rows], None if frame.thickness is None else frame.thickness[rows]))
+        parts.append(material.join(frame))
+        check_count(name, len(material.ids) * len(names), MAX_VALUES, "points times frames", "Lower max_frames")
 
+    points = material.positions
     displacements = np.full((len(parts), len(points), 3), np.nan)
     thickness = None if first.thickness is None else np.full(displacements.shape[:2], np.nan)
-    for index, (where, moves, thick) in enumerate(parts):
-        displacements[index, where] = moves
+    for index, part in enumerate(parts):
+        displacements[index, part.points] = part.displacements
         if thickness is not None:
-            thickness[index, where] = thick
+            thickness[index, part.points] = part.thickness
     if first.table.find("mask") is not None and not np.nan_to_num(displacements).any():
         cause = "no point whose `mask` is positive moves in any frame, and 0 is taken to mark a lost point"
         raise InputError(name, cause, 'If 1 marks the lost ones, set columns = {valid = "-mask"}')
     if not meshed:
         _check_masks(points, displacements, first.layout.zero_is_lost, journal)
-    if not (meshed or deformed) and len(points) > 2 * max(len(where) for where, _, _ in parts):
+    if not (meshed or deformed) and len(points) > 2 * max(len(part.points) for part in parts):
         journal.note("The frames share few points. Their coordinates were taken as undeformed ones: see `coordinates`.")
     if first.displacements is None:
         journal.note(f"The frames hold positions only, so {names[0]} is taken as the undeformed state.")
     elif deformed:
         journal.note("The coordinates are deformed positions, so the displacements were subtracted from them.")
     return Tracks(
-        name, tuple(names), points, displacements, ids if meshed and first.ids is not None else None, thickness
+        name=name,
+        frame_names=tuple(names),
+        points=points,
+        displacements=displacements,
+        ids=material.ids if meshed and first.ids is not None else None,
+        thickness=thickness,
     )
 
 
@@ -129,7 +176,7 @@ def _check_masks(points: Floats, displacements: Floats, zero_is_lost: bool, jour
         return
     moves = np.nan_to_num(displacements).any(axis=2)
     loaded = valid[moves.any(axis=1)].any(axis=0)
-    if loaded.any() and (share := np.mean(~moves.any(axis=0)[loaded])) > 0.2:
+    if loaded.any() and (share := np.mean(~moves.any(axis=0)[loaded])) > MANY_ZEROS:
         journal.warn(
             Kind.LOST_POINTS,
             f"{100 * share:.0f} % of the points have a displacement of exactly zero in every frame, and were used.",
@@ -171,14 +218,15 @@ def _match(known: Floats, points: Floats) -> Integers:
     from scipy.spatial import KDTree
 
     _, width, length = np.sort(np.ptp(known, axis=0))
-    tolerance = max(SAME_POINT * length, 0.02 * np.sqrt(width * length / len(known)), 1e-12)
+    spacing = np.sqrt(width * length / len(known))
+    tolerance = max(SAME_POINT * length, spacing / 50, np.finfo(float).eps)  # a single point has no size
     _, where = KDTree(known, balanced_tree=False, compact_nodes=False).query(points, distance_upper_bound=tolerance)
     return np.where(where < len(known), where, -1)
 
 
 def _check_same_nodes(frame: Frame, reference: Floats, known: Floats) -> None:
     distance = np.nan_to_num(np.abs(reference - known).max(axis=1))
-    if distance.any() and distance.max() > 50 * SAME_POINT * (np.nanmax(known, 0) - np.nanmin(known, 0)).max():
+    if distance.any() and distance.max() > SAME_NODE * (np.nanmax(known, 0) - np.nanmin(known, 0)).max():
         cause = f"the node's undeformed position differs by {distance.max():.3g} mm from that in an earlier frame"
         fix = "Give each node the same id, or the same row, in all frames, and check `coordinates`"
         raise InputError(frame.table.path, cause, fix, frame.table.place(int(distance.argmax())))

@@ -12,6 +12,7 @@ from workbench.io.limits import MAX_TRIANGLES, check_count
 from workbench.materials.kinematics import triangle_areas
 
 CORNER = np.radians(25)  # a ring that turns by more at one place has a corner there
+STRAIGHT = 1e-9  # the curvature of a straight edge, which thus gets the largest size
 # The number of triangles times their size squared, for each unit of area.
 EQUILATERAL_DENSITY = 2.31
 GRADED_DENSITY = 2.9  # a first guess, with the finer triangles around holes
@@ -120,12 +121,11 @@ def _sizes_along(samples: Floats, arc: Floats, turns: Floats, grading: Grading) 
     places = np.concatenate([arc[:-1] + copy * perimeter for copy in (-1, 0, 1)])
     reach = min(1.0, perimeter / 4)
     before, after = (turned[np.searchsorted(places, samples + offset) - 1] for offset in (-reach, reach))
-    curvature = np.abs(after - before) / (2 * reach)
+    curvature = np.abs(after - before) / (2 * reach) + STRAIGHT
 
     turn_of_a_side = 2 * np.pi / grading.sides_of_a_circle
-    sizes = turn_of_a_side / np.maximum(curvature, turn_of_a_side)  # 1 where the ring is straight
     finest = min(grading.finest, perimeter / 16)  # even the smallest hole gets 16 sides
-    sizes = np.tile(np.maximum(sizes, finest), 3)
+    sizes = np.tile(np.clip(turn_of_a_side / curvature, finest, 1), 3)
 
     # Sizes grow no faster than ``growth``: first limited from behind, and then from ahead.
     ramp = grading.growth * samples[1] * np.arange(len(sizes))

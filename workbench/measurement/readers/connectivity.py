@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.arrays import Floats, Integers
 from workbench.errors import InputError
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import plain
 from workbench.materials.kinematics import triangle_areas
 from workbench.measurement.measurement import cell_sides
@@ -62,7 +62,9 @@ def table_elements(table: Table, solid: bool = False) -> Connectivity:
     if len(columns) not in counts:
         wanted = "four or eight" if solid else "three or four"
         cause = f"it needs {wanted} columns of nodes. Its columns are {table.listing()}"
-        fix = "Call them n1, n2 and so on" + ('. For solid elements set out_of_plane = "volume"' * (not solid))
+        fix = "Call them n1, n2 and so on"
+        if not solid:
+            fix += '. For solid elements set out_of_plane = "volume"'
         raise InputError(table.path, cause, fix)
     nodes = np.column_stack([table.numbers(column, gaps=at >= counts[0]) for at, column in enumerate(columns)])
     sizes = counts[0] + (nodes[:, counts[0] :] >= 0).sum(axis=1)  # a shorter row is a shape with fewer corners

@@ -9,7 +9,7 @@ from workbench.arrays import Floats
 from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.measurement.measurement import KNOWN, Boundary, Measurement
 from workbench.measurement.plausibility import check_inversion, check_loads
 from workbench.measurement.readers.connectivity import table_elements, triangulate
@@ -63,17 +63,17 @@ def read_euclid(paths: list[Path], settings: MeasurementSettings, journal: Journ
     loaded = ~unloaded_frames(nodes[used, :2], displacements)
     steps = chosen[loaded]
     names = tuple(channels)
-    boundary = Boundary(np.where(marks > 0, marks - 1, KNOWN)[used], np.array(reactions)[steps], names)
+    boundary = Boundary(role=np.where(marks > 0, marks - 1, KNOWN)[used], sums=np.array(reactions)[steps], names=names)
     journal.note(f"Read {len(tables)} EUCLID steps of {len(nodes):,} nodes, in mm and N, with {len(names)} reactions.")
     test = Measurement(
-        settings.frames,
-        nodes[used, :2],
-        renumbered.reshape(-1, 3),
-        displacements[loaded],
-        settings.thickness,
-        settings.out_of_plane,
-        boundary,
-        tuple(folders[step].name for step in steps),
+        name=settings.frames,
+        points=nodes[used, :2],
+        triangles=renumbered.reshape(-1, 3),
+        displacements=displacements[loaded],
+        thickness=settings.thickness,
+        out_of_plane=settings.out_of_plane,
+        boundary=boundary,
+        frame_names=tuple(folders[step].name for step in steps),
         angle=settings.angle,
     )
     check_inversion(test, lambda cell: elements.label(origin[cell]))

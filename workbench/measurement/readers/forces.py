@@ -11,7 +11,7 @@ from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.quantities import candidates, chosen_column, chosen_sign, only_column, role_of, seconds, within_range
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import Quantity, factor, plain
 from workbench.measurement.history import Log
 from workbench.measurement.readers.series import Series, open_table

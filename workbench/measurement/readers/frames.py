@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from workbench.errors import InputError
 from workbench.io.headings import stated_number
 from workbench.io.journal import Journal
 from workbench.io.limits import MAX_POINTS, check_count
-from workbench.io.tables import Table
+from workbench.io.quantities import chosen_sign
+from workbench.io.table import Table
 from workbench.io.units import factor, split_unit
 from workbench.measurement.readers.layouts import FIELD, Layout, detect_layout
 from workbench.measurement.readers.lengths import length_scales
@@ -47,7 +49,7 @@ def find_column(table: Table, layout: Layout, settings: MeasurementSettings, rol
     if column is None and not (role in ("time", "force") and settings.force):  # those may be the force file's
         cause = f"it has no column {wanted!r} for `columns.{role}`. Its columns are {table.listing()}"
         raise InputError(table.path, cause, "Give one of these names, or the column's number")
-    return None if column is None else (column, -1.0 if str(wanted).startswith("-") else 1.0)
+    return None if column is None else (column, chosen_sign(wanted))
 
 
 def read_frame(table: Table, settings: MeasurementSettings) -> Frame:
@@ -96,7 +98,17 @@ def read_frame(table: Table, settings: MeasurementSettings) -> Frame:
         )
     ids = point_ids(table, found[0]) if (found := find_column(table, layout, settings, "id")) else None
     thickness = np.where(lost, np.nan, lengths("thickness")) if "thickness" in columns else None
-    return Frame(table, layout, unit, coordinates, displacements, lost, ids, thickness, journal)
+    return Frame(
+        table=table,
+        layout=layout,
+        unit=unit,
+        coordinates=coordinates,
+        displacements=displacements,
+        lost=lost,
+        ids=ids,
+        thickness=thickness,
+        journal=journal,
+    )
 
 
 def at_rest(coordinates: Floats, displacements: Floats) -> bool:
@@ -113,17 +125,23 @@ def _lie_before_a_camera(points: Floats, settings: MeasurementSettings) -> bool:
 
 def fills_a_volume(points: Floats) -> bool:
     """Whether the neighbours of a typical point lie on all sides of it, unlike those on a flat or curved face."""
-    if len(points) < 27 or not np.ptp(points, axis=0).all() or np.abs(points).max() > 1e100:
+    smallest_block = 3**3
+    if len(points) < smallest_block or not np.ptp(points, axis=0).all():
         return False
-    points = points[np.random.default_rng(0).choice(len(points), min(len(points), 4000), replace=False)]
-    spreads = np.linalg.eigvalsh(np.cov(points.T))
-    if spreads[0] <= 1e-3 * spreads[1]:
+    if np.abs(points).max() > 1e100:  # their squares would overflow
+        return False
+    sample = points[np.random.default_rng(0).choice(len(points), min(len(points), 4000), replace=False)]
+    variances = np.linalg.eigvalsh(np.cov(sample.T))
+    is_flat = variances[0] <= 1e-3 * variances[1]
+    if is_flat:
         return False
     from scipy.spatial import KDTree
 
-    near = points[KDTree(points).query(points[:200], k=20)[1]]
-    spreads = np.linalg.svd(near - near.mean(axis=1, keepdims=True), compute_uv=False)
-    return bool(np.mean(spreads[:, 2] > 0.4 * spreads[:, 0]) > 0.5)
+    _, nearest = KDTree(sample).query(sample[:200], k=20)
+    neighbours = sample[nearest]
+    extents = np.linalg.svd(neighbours - neighbours.mean(axis=1, keepdims=True), compute_uv=False)
+    is_round = extents[:, 2] > 0.4 * extents[:, 0]
+    return bool(is_round.mean() > 0.5)
 
 
 def _length_columns(table: Table, layout: Layout, settings: MeasurementSettings) -> dict[str, tuple[int, float]]:
@@ -135,7 +153,9 @@ def _length_columns(table: Table, layout: Layout, settings: MeasurementSettings)
         cause = f"no column is recognised as {' and '.join(absent)}. Its columns are {table.listing()}"
         example = '"NAME"' if any(table.names) else 1
         fix = f"Name them in the scenario, as in columns = {{{absent[0]} = {example}}}"
-        raise InputError(table.path, cause, fix + ", or give the file of `nodes`" * (absent[0] == "x"))
+        if absent[0] == "x":
+            fix += ", or give the file of `nodes`"
+        raise InputError(table.path, cause, fix)
     if moves and "uz" not in columns:
         columns.pop("z", None)
     roles: dict[int, str] = {}
@@ -169,33 +189,44 @@ def point_ids(table: Table, column: int) -> Floats | None:
     return ids
 
 
-def frame_force(frame: Frame, settings: MeasurementSettings) -> float | None:
-    """The force in N that a frame holds: in a column of equal values, or in a line above the data."""
-    return found[0] if (found := _force(frame, settings)) else None
+class FrameForce(NamedTuple):
+    value: float  # N
+    source: str  # where in the file it stands, for a message
+    stated_unit: str
 
 
-def force_source(frame: Frame, settings: MeasurementSettings) -> tuple[str, str]:
-    """Where ``frame_force`` finds the force, and the unit that is stated there."""
-    return found[1:] if (found := _force(frame, settings)) else ("nowhere", "")
-
-
-def _force(frame: Frame, settings: MeasurementSettings) -> tuple[float, str, str] | None:
-    table, axis, wanted = frame.table, settings.load_axis, str(settings.columns.get("force", ""))
-    own = re.escape(split_unit(wanted.lstrip("-"))[0])
-    stated = stated_number(table.preamble, own, table.decimal, table.path) if wanted else None
-    if not stated and (found := find_column(table, frame.layout, settings, "force") or _force_by_unit(table, axis)):
-        values = table.numbers(found[0], gaps=True)
-        if len(distinct := np.unique(values[np.isfinite(values)])) != 1:
-            cause = f"column {table.label(found[0])} has {len(distinct)} different values, and a frame has one force"
+def frame_force(frame: Frame, settings: MeasurementSettings) -> FrameForce | None:
+    """The force that a frame holds: in a line that the user named, in a column of equal values, or in a usual line."""
+    table = frame.table
+    wanted = str(settings.columns.get("force", ""))
+    if wanted:
+        name, _ = split_unit(wanted.lstrip("-"))
+        if force := _force_above(table, re.escape(name), settings):
+            return force
+    if found := find_column(table, frame.layout, settings, "force") or _force_by_unit(table, settings.load_axis):
+        column, sign = found
+        values = table.numbers(column, gaps=True)
+        distinct = np.unique(values[np.isfinite(values)])
+        if len(distinct) != 1:
+            cause = f"column {table.label(column)} has {len(distinct)} different values, and a frame has one force"
             raise InputError(table.path, cause, "Give the same in each row, or set `force` to a table of forces")
-        scale = found[1] * table.scale(found[0], "force", settings.force_unit)
-        return float(distinct[0]) * scale, f"column {table.label(found[0])}", table.units[found[0]]
-    names = rf"(axial |standard ?)?(force|load|kraft)|(f|force|load)[ _]?{axis}"
-    if not (stated := stated or stated_number(table.preamble, names, table.decimal, table.path)):
+        value = sign * float(distinct[0]) * table.scale(column, "force", settings.force_unit)
+        return FrameForce(value, source=f"column {table.label(column)}", stated_unit=table.units[column])
+    usual_names = rf"(axial |standard ?)?(force|load|kraft)|(f|force|load)[ _]?{settings.load_axis}"
+    return _force_above(table, usual_names, settings)
+
+
+def _force_above(table: Table, names: str, settings: MeasurementSettings) -> FrameForce | None:
+    """The force in the line of the preamble that the pattern ``names`` names."""
+    stated = stated_number(table.preamble, names, table.decimal, table.path)
+    if not stated:
         return None
-    if (to_newton := factor(stated[1] or settings.force_unit, "force")) is None:
-        raise InputError(table.path, f"its force is in {stated[1]!r}, which is not known", "Give a `force` file")
-    return stated[0] * to_newton * (-1 if wanted[:1] == "-" else 1), "a line above each table", stated[1]
+    value, unit = stated
+    to_newton = factor(unit or settings.force_unit, "force")
+    if to_newton is None:
+        raise InputError(table.path, f"its force is in {unit!r}, which is not known", "Give a `force` file")
+    sign = chosen_sign(settings.columns.get("force"))
+    return FrameForce(sign * value * to_newton, source="a line above each table", stated_unit=unit)
 
 
 def _force_by_unit(table: Table, axis: str) -> tuple[int, float] | None:

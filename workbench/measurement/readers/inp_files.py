@@ -9,7 +9,7 @@ from workbench.arrays import Integers
 from workbench.errors import InputError
 from workbench.io.journal import some
 from workbench.io.limits import MAX_ROWS, check_file, check_lines
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.text import read_text
 from workbench.measurement.readers.connectivity import Connectivity, corner_columns
 

@@ -10,7 +10,7 @@ from workbench.cautions import Caution, Kind
 from workbench.errors import InputError
 from workbench.io.journal import some
 from workbench.io.limits import MAX_POINTS, check_count, check_file
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import factor
 
 HDF5_SUFFIXES = (".hdf5", ".h5")

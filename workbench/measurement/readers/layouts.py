@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import plain
 
 FIELD = ("x", "y", "z", "ux", "uy", "uz")

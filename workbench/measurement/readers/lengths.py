@@ -8,7 +8,7 @@ import numpy as np
 from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import PIXELS, factor, plain
 from workbench.measurement.readers.layouts import Layout
 from workbench.measurement.settings import MeasurementSettings
@@ -20,8 +20,10 @@ def length_scales(
     """The unit of x, and for each role the factor to mm. It is negative where an image's y is turned to point up."""
     stated = _units_in_preamble(table)
     for role, column in columns.items():
-        if unit := table.units[column] or "px" * (table.names[column] in layout.pixels):
-            stated[role] = unit
+        if table.units[column]:
+            stated[role] = table.units[column]
+        elif table.names[column] in layout.pixels:
+            stated[role] = "px"
     unit = stated.get("x") or _unstated_unit(layout, settings, journal)
     units = {role: stated.get(role) or (role in ("uy", "uz") and stated.get("ux")) or unit for role in columns}
     if "x" in stated and "ux" in columns and "ux" not in stated and table.units[columns["x"]]:

@@ -10,7 +10,8 @@ from workbench.arrays import Floats
 from workbench.cautions import Caution, Kind
 from workbench.errors import InputError
 from workbench.io.limits import MAX_POINTS, check_count
-from workbench.io.tables import Table, read_table
+from workbench.io.table import Table
+from workbench.io.tables import read_table
 from workbench.io.units import PIXELS, plain
 from workbench.measurement.settings import MeasurementSettings
 

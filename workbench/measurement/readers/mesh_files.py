@@ -13,7 +13,7 @@ from workbench.arrays import Floats
 from workbench.errors import InputError
 from workbench.io.journal import some
 from workbench.io.limits import MAX_POINTS, check_count, check_file
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import plain
 from workbench.measurement.readers.connectivity import Connectivity, corner_columns
 

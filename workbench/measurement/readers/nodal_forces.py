@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.arrays import Floats
 from workbench.errors import InputError
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.measurement.readers.frames import find_column
 from workbench.measurement.readers.layouts import TABLE
 from workbench.measurement.settings import MeasurementSettings

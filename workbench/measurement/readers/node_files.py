@@ -7,7 +7,7 @@ import numpy as np
 from workbench.arrays import Floats, Integers
 from workbench.cautions import Caution, Kind
 from workbench.errors import InputError
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.measurement.readers.frames import find_column, point_ids
 from workbench.measurement.readers.layouts import FIELD, NODE_COLUMNS, TABLE
 from workbench.measurement.settings import MeasurementSettings
@@ -100,7 +100,7 @@ def _named(table: Table, roles: tuple[str, ...], settings: MeasurementSettings) 
     if not fewest <= count - labelled <= 3:
         cause = f"it is not clear which columns are {', '.join(roles[:fewest])}. It has {table.listing()}"
         raise InputError(table.path, cause, f"Number them, as in columns = {{{roles[0]} = 1, {roles[1]} = 2}}")
-    names = (*["id"] * int(labelled), *roles[: count - labelled])
+    names = ("id", *roles[: count - 1]) if labelled else roles[:count]
     subject = "the nodes" if roles[0] == "x" else "the frames"
     note = f"The columns of {subject} have no names, and were taken as {', '.join(names)}. `columns` overrides that."
     return replace(table, names=names, notes=(*table.notes, note))

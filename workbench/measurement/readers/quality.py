@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from workbench.arrays import Floats, Mask
-from workbench.io.tables import Table
+from workbench.io.table import Table
 from workbench.io.units import plain
 
 # A false match correlates clearly worse than the good ones of its frame. How well those do depends on the speckle:

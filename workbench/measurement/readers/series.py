@@ -15,7 +15,8 @@ from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.limits import MAX_FRAMES, MAX_POINTS, MAX_ROWS, check_count
 from workbench.io.npy import open_array
-from workbench.io.tables import Table, array_table, read_table, read_top
+from workbench.io.table import Table
+from workbench.io.tables import array_table, read_table, read_top
 from workbench.measurement.readers.connectivity import Connectivity, table_elements
 from workbench.measurement.readers.frames import find_column
 from workbench.measurement.readers.inp_files import inp_elements, inp_nodes
