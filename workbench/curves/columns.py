@@ -8,7 +8,7 @@ import numpy as np
 from workbench.arrays import Floats, Mask
 from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS, CurvesSettings
 from workbench.errors import InputError
-from workbench.io.quantities import chosen_column
+from workbench.io.quantities import chosen_column, chosen_sign
 from workbench.io.table import Table
 from workbench.io.units import plain
 
@@ -55,7 +55,7 @@ def renamed(table: Table, settings: CurvesSettings) -> Table:
     given = table
     for role, wanted in settings.columns.items():
         column = chosen_column(given, role, wanted)
-        sign = -1 if str(wanted).startswith("-") else 1
+        sign = chosen_sign(wanted)
         words = table.words | ({len(table.names): given.words[column]} if column in given.words else {})
         table = replace(with_column(table, role, sign * given.values[:, column], given.units[column]), words=words)
     return table

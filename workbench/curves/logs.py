@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from workbench.arrays import Floats
+from workbench.arrays import Floats, Mask
 from workbench.cautions import Kind
 from workbench.curves.columns import find_measure, with_column
 from workbench.curves.modes import stretch_along
@@ -20,13 +20,18 @@ from workbench.measurement.signals import noise_of
 from workbench.measurement.steps import LARGE_TARE
 
 COMPRESSIVE = re.compile(r"(?i)compress|stauch|druck(kraft|weg|spannung)")
+AT_ZERO = 1e-3  # of the largest travel or strain
+NOTABLE_SLACK = 0.01  # of the gauge length
 
 
 def missing_keys(table: Table) -> list[str]:
     """The keys that would turn the travel or the force of a table into what it lacks."""
-    needs_length = find_measure(table, STRAINS) is None and candidates(table, "length")
-    needs_section = find_measure(table, NOMINAL + CAUCHY) is None and candidates(table, "force")
-    return ["gauge_length"] * bool(needs_length) + ["width", "thickness"] * bool(needs_section)
+    keys = []
+    if find_measure(table, STRAINS) is None and candidates(table, "length"):
+        keys += ["gauge_length"]
+    if find_measure(table, NOMINAL + CAUCHY) is None and candidates(table, "force"):
+        keys += ["width", "thickness"]
+    return keys
 
 
 def log_as_curve(table: Table, settings: CurvesSettings, journal: Journal) -> Table:
@@ -38,40 +43,53 @@ def log_as_curve(table: Table, settings: CurvesSettings, journal: Journal) -> Ta
         force = _values(table, "force", "force", settings.force_unit, "width and thickness", journal)
         # Beside an extensometer's strain that starts at rest, the force needs its zero and its end just as much.
         strain = stretch_along(table, 1) - 1
-        if travel is None and abs(strain[0]) < 1e-3 * np.nan_to_num(np.abs(strain)).max():
+        if travel is None and abs(strain[0]) < AT_ZERO * np.nan_to_num(np.abs(strain)).max():
             travel = strain - strain[0]
-    filled = np.isfinite([column for column in (travel, force) if column is not None]).all(axis=0)
-    if not filled.any():
+    used = np.isfinite([column for column in (travel, force) if column is not None]).all(axis=0)
+    if not used.any():
         raise InputError(table.path, "no row has both a travel and a force", "Choose other columns in `columns`")
     if travel is not None and force is not None:
-        full = table.rows(np.flatnonzero(filled))
-        travel, force, filled = travel[filled], force[filled], np.ones(len(full), bool)
-        for rows in split_specimens(full, None, travel - travel[0], Journal()):
-            travel[rows], force[rows] = _zeroed(full, travel[rows], force[rows], settings, journal)
-            if settings.gauge_length and (slack := _slack(travel[rows], force[rows])) > 0.01 * settings.gauge_length:
-                journal.warn(
-                    Kind.ZERO_OF_FORCE,
-                    f"{table.path.name}: the force only sets in after {slack:.3g} mm of travel. If the specimen hung "
-                    "slack until then, its stretches come out too large:",
-                    "remove the rows before that.",
-                )
-            if (last := _last_before_break(travel[rows], force[rows])) < len(rows) - 1:
-                journal.note(f"{table.path.name}: the specimen broke after {full.place(rows[last])}, where it was cut.")
-                filled[rows[last + 1 :]] = False
-        table = full
-        # Load frames count a compression as positive, and then say so in some heading.
-        if settings.gauge_length and COMPRESSIVE.search(" ".join(table.names)) and travel[filled].sum() > 0:
-            travel, force = -travel, -force
+        table = table.rows(np.flatnonzero(used))
+        travel, force, used = _from_rest_to_break(table, travel[used], force[used], settings, journal)
+
     if travel is not None and settings.gauge_length:
         table = with_column(table, "stretch", 1 + travel / settings.gauge_length)
-        furthest = travel[filled][np.abs(travel[filled]).argmax()]
+        furthest = travel[used][np.abs(travel[used]).argmax()]
         journal.note(
             f"{table.path.name}: the specimen is {'pulled' if furthest > 0 else 'compressed'} by up to "
             f'{abs(furthest):.4g} mm. If it was the opposite, reverse the sign, as in columns = {{travel = "-NAME"}}.'
         )
     if force is not None and settings.width and settings.thickness:
         table = with_column(table, "nominal_stress", force / (settings.width * settings.thickness), "MPa")
-    return table if filled.all() else table.rows(np.flatnonzero(filled))
+    return table if used.all() else table.rows(np.flatnonzero(used))
+
+
+def _from_rest_to_break(
+    table: Table, travel: Floats, force: Floats, settings: CurvesSettings, journal: Journal
+) -> tuple[Floats, Floats, Mask]:
+    """Travel and force (rows,), each specimen's from its own zero, and the rows in which the specimen is whole."""
+    name = table.path.name
+    travel, force = travel.copy(), force.copy()
+    whole = np.ones(len(table), bool)
+    for rows in split_specimens(table, None, travel - travel[0], Journal()):
+        travel[rows], force[rows] = _zeroed(table, travel[rows], force[rows], settings, journal)
+        if settings.gauge_length:
+            slack = _slack(travel[rows], force[rows])
+            if slack > NOTABLE_SLACK * settings.gauge_length:
+                journal.warn(
+                    Kind.ZERO_OF_FORCE,
+                    f"{name}: the force only sets in after {slack:.3g} mm of travel. If the specimen hung slack until "
+                    "then, its stretches come out too large:",
+                    "remove the rows before that.",
+                )
+        last = _last_before_break(travel[rows], force[rows])
+        if last < len(rows) - 1:
+            journal.note(f"{name}: the specimen broke after {table.place(rows[last])}, where it was cut.")
+            whole[rows[last + 1 :]] = False
+    # Load frames count a compression as positive, and then say so in some heading.
+    if settings.gauge_length and COMPRESSIVE.search(" ".join(table.names)) and travel[whole].sum() > 0:
+        return -travel, -force, whole
+    return travel, force, whole
 
 
 def _values(table: Table, quantity: Quantity, role: str, unit: str, keys: str, journal: Journal) -> Floats:
@@ -88,20 +106,30 @@ def _zeroed(
     table: Table, travel: Floats, force: Floats, settings: CurvesSettings, journal: Journal
 ) -> tuple[Floats, Floats]:
     """Travel and force counted from the unloaded state, and positive in tension."""
-    name, moved = table.path.name, np.abs(travel - travel[0])
-    early = max(2, int(np.argmax(moved >= 0.05 * moved.max())) + 1)
-    slope = np.polyfit(travel[:early], force[:early], 1)[0] if np.ptp(travel[:early]) else 0.0
-    # A log may begin after the loading did, with zeros that are right.
-    begun = travel[0] != 0 and abs(force[0] - slope * travel[0]) < 0.5 * abs(slope * travel[0])
-    if not begun and (abs(force[0]) < 0.5 * np.abs(force).max() or not travel[0]):
-        if abs(travel[0]) > 1e-3 * moved.max():
+    name = table.path.name
+    moved = np.abs(travel - travel[0])
+
+    def rows_until(share: float) -> int:
+        return int(np.argmax(moved >= share * moved.max()))
+
+    early = max(2, rows_until(0.05) + 1)
+    stiffness = np.polyfit(travel[:early], force[:early], 1)[0] if np.ptp(travel[:early]) else 0.0
+    # A log may begin after the loading did, with zeros that are right. Its first force then fits its first travel.
+    expected = stiffness * travel[0]
+    fits_its_travel = abs(force[0] - expected) < abs(expected) / 2
+    starts_high = abs(force[0]) >= np.abs(force).max() / 2
+    begins_under_load = travel[0] != 0 and (fits_its_travel or starts_high)
+    if not begins_under_load:
+        if abs(travel[0]) > AT_ZERO * moved.max():
             journal.note(f"{name}: the travel is counted from its first value, {travel[0]:.6g} mm.")
+        travel = travel - travel[0]
         # The first rows together say more than a single noisy one.
-        first = max(1, min(int(np.argmax(moved >= 0.002 * moved.max())), early // 2))
-        offset = np.mean(force[:first] - slope * (travel[:first] - travel[0])) if settings.tare else 0.0
-        if abs(offset) < 2.5 * noise_of(force) / np.sqrt(first):  # taring by noise would shift a whole relaxation
+        first = max(1, min(rows_until(0.002), early // 2))
+        offset = np.mean(force[:first] - stiffness * travel[:first]) if settings.tare else 0.0
+        standard_error = noise_of(force) / np.sqrt(first)
+        if abs(offset) < 2.5 * standard_error:  # taring by noise would shift a whole relaxation
             offset = 0.0
-        travel, force = travel - travel[0], force - offset
+        force = force - offset
         if abs(offset) > LARGE_TARE * np.abs(force).max():
             journal.warn(
                 Kind.ZERO_OF_FORCE,
@@ -121,20 +149,28 @@ def _slack(travel: Floats, force: Floats) -> float:
     """The travel before the force rises with a kink. The soft toe of a tissue is none."""
     moved = np.abs(travel[: np.abs(force).argmax() + 1])
     rows = np.unique(np.maximum.accumulate(moved), return_index=True)[1]
-    if len(rows) < 20 or not np.ptp(force[rows]):
+    fewest_rows = 20
+    if len(rows) < fewest_rows or not np.ptp(force[rows]):
         return 0.0
     moved, force = moved[rows], np.abs(force[rows])
-    if (onset := sharp_onset(Log("", moved, {"force": force}))) is None or onset < moved[2]:
+    onset = sharp_onset(Log(source="", times=moved, forces={"force": force}))  # the travel serves as the clock
+    if onset is None or onset < moved[2]:
         return 0.0
+    # The gains of force over three equal travels: that of the slack, and the two after it.
     before, first, second = np.diff(np.interp(onset * np.arange(4), moved, force))
-    return onset if first > max(5 * before, 0.75 * second, 10 * float(noise_of(force))) else 0.0
+    rises_at_once = first > 5 * before
+    goes_on_straight = first > 0.75 * second
+    is_above_noise = first > 10 * float(noise_of(force))
+    return onset if rises_at_once and goes_on_straight and is_above_noise else 0.0
 
 
 def _last_before_break(travel: Floats, force: Floats) -> int:
     """A break is a fall of the force to nothing that the travel does not explain, and too sudden for a relaxation."""
+    nothing, fallen = 0.1, 0.8  # of the peak force
     peak = int(np.abs(force).argmax())
-    after = force[peak:] / (force[peak] or 1.0)
-    gone = int(np.argmax(after < 0.1))
-    still_pulled = abs(travel[peak + gone]) >= 0.98 * abs(travel[peak])
-    sudden = np.sum(after[:gone] < 0.8) <= max(2, 0.02 * peak)
-    return peak if gone and still_pulled and sudden else len(force) - 1
+    after_peak = force[peak:] / (force[peak] or 1.0)
+    rows_to_nothing = int(np.argmax(after_peak < nothing))  # 0 if it never gets there
+    still_pulled = abs(travel[peak + rows_to_nothing]) >= 0.98 * abs(travel[peak])
+    rows_of_the_fall = np.sum(after_peak[:rows_to_nothing] < fallen)
+    sudden = rows_of_the_fall <= max(2, 0.02 * peak)
+    return peak if rows_to_nothing and still_pulled and sudden else len(force) - 1

@@ -39,9 +39,11 @@ _STRETCH_FROM: dict[str, Callable[[Floats], Floats]] = {
     "stretch": np.asarray,
     "nominal_strain": lambda e: 1 + e,
     "engineering_strain": lambda e: 1 + e,
-    "true_strain": lambda e: np.exp(np.minimum(e, 50)),
+    "true_strain": lambda e: np.exp(np.minimum(e, 50)),  # a larger one is refused too, but would overflow first
 }
 _LARGEST_STRETCH = 30.0
+_LARGEST_STEP = 0.1  # of the range of strain: rows that jump further are a list of points, and are not averaged
+_SIGN_MARGIN = 0.03  # a strain, and a share of the largest stress
 
 
 def read_modes(table: Table, settings: CurvesSettings, fibres: bool, journal: Journal) -> list[Curve]:
@@ -58,31 +60,52 @@ def read_modes(table: Table, settings: CurvesSettings, fibres: bool, journal: Jo
     refuse(table, uniaxial & (np.abs(nominal[:, 1]) > 0), "a uniaxial test has a lateral stress", 'Call it "biaxial"')
     nominal[uniaxial, 1] = np.nan
 
-    angle, clock, strain = np.nan_to_num(optional_column(table, "angle")), time_column(table), np.log(stretch[:, 0])
-    curves = []
-    for rows in split_specimens(table, mode, strain, journal):
-        name, own, stress, free = mode[rows[0]], stretch[rows], nominal[rows], uniaxial[rows]
-        ordered = clock is not None or table.find("test") is not None or (name != "biaxial" and unloads(strain[rows]))
-        if "biaxial" not in mode[rows]:
-            _check_signs(table, rows, own[:, 0], stress[:, 0], ordered)
-        times = None if clock is None else from_start(clock[rows], strain[rows])
-        steps = np.abs(np.diff(np.log(own), axis=0))
-        if (
-            len(rows) > 2 * ROWS
-            and (mode[rows] == name).all()
-            and (ordered or steps.max() < 0.1 * np.ptp(strain[rows]))
-        ):
-            # Logarithms keep the volume and the mode exactly.
-            instants, means = thinned(np.arange(len(rows)) if times is None else times, np.c_[np.log(own), stress])
-            own, stress, free = np.exp(means[:, :3]), means[:, 3:], free[: len(means)]
-            times = None if times is None else instants
-            journal.note(f"{table.path.name}: a test of {len(rows):,} rows was averaged to {len(means)}.")
-        if ordered and name != "biaxial" and (slack := slack_rows(np.log(own[:, 0]), stress[:, 0])).any():
-            stress[slack] *= 0.0
+    angle = np.nan_to_num(optional_column(table, "angle"))
+    specimens = split_specimens(table, mode, np.log(stretch[:, 0]), journal)
+    clock = time_column(table)
+    return [
+        _curve(table, rows, mode[rows], stretch[rows], nominal[rows], clock, angle[rows[0]], fibres, journal)
+        for rows in specimens
+    ]
+
+
+def _curve(
+    table: Table,
+    rows: Integers,
+    mode: Floats,
+    stretch: Floats,
+    nominal: Floats,
+    clock: Floats | None,
+    degrees: float,
+    fibres: bool,
+    journal: Journal,
+) -> Curve:
+    """The specimen in ``rows``, from their mode, stretches (rows, 3) and nominal stresses (rows, 2) in MPa."""
+    name = mode[0]
+    uniaxial = mode == "uniaxial"
+    strain = np.log(stretch[:, 0])
+    ordered = clock is not None or table.find("test") is not None or (name != "biaxial" and unloads(strain))
+    if "biaxial" not in mode:
+        _check_signs(table, rows, stretch[:, 0], nominal[:, 0], ordered)
+    times = None if clock is None else from_start(clock[rows], strain)
+
+    is_long = len(rows) > 2 * ROWS and (mode == name).all()
+    if is_long and (ordered or np.abs(np.diff(np.log(stretch), axis=0)).max() < _LARGEST_STEP * np.ptp(strain)):
+        # Logarithms keep the volume and the mode exactly.
+        instants, means = thinned(np.arange(len(rows)) if times is None else times, np.c_[np.log(stretch), nominal])
+        stretch = np.exp(means[:, :3])
+        nominal = means[:, 3:]
+        uniaxial = uniaxial[: len(means)]
+        times = None if times is None else instants
+        journal.note(f"{table.path.name}: a test of {len(rows):,} rows was averaged to {len(means)}.")
+
+    if ordered and name != "biaxial":
+        slack = slack_rows(np.log(stretch[:, 0]), nominal[:, 0])
+        if slack.any():
+            nominal = np.where(slack[:, None] & ~np.isnan(nominal), 0.0, nominal)
             journal.note(f"{table.path.name}: where an unloaded specimen carries no stress, it was taken to be slack.")
-        F, cauchy, weights = _states(own, stress + 0.0, free, angle[rows[0]], fibres)
-        curves.append(Curve((name, angle[rows[0]]), F, cauchy, weights, ordered, times))
-    return curves
+    F, cauchy, weights = _states(stretch, nominal, uniaxial, degrees, fibres)
+    return Curve(kind=(name, degrees), F=F, stress=cauchy, weights=weights, ordered=ordered, times=times)
 
 
 def _states(
@@ -146,8 +169,10 @@ def _stretches(table: Table, mode: Floats, incompressible: bool, fibres: bool) -
     lateral = _stretch(table, {measure: [f"lateral_{measure}"] for measure in _STRETCH_FROM})
     refuse(table, np.isnan(first), "the row has no stretch", "Fill it in, or remove the row")
     uniaxial = mode == "uniaxial"
-    across, thickness = filled(across, uniaxial, lateral), filled(thickness, ~uniaxial, lateral)
-    across = filled(filled(across, mode == "equibiaxial", first), mode == "pure-shear", 1.0)
+    across = filled(across, uniaxial, lateral)
+    thickness = filled(thickness, ~uniaxial, lateral)
+    across = filled(across, mode == "equibiaxial", first)
+    across = filled(across, mode == "pure-shear", 1.0)
     refuse(table, np.isnan(across) & ~uniaxial, "a biaxial test has no stretch_2", "Give both stretches in the plane")
     if not fibres:
         across, thickness = filled(across, uniaxial, thickness), filled(thickness, uniaxial, across)
@@ -170,7 +195,7 @@ def _nominal_stress(table: Table, direction: int, stretch: Floats, unit: str) ->
 
 def _check_signs(table: Table, rows: Integers, stretch: Floats, stress: Floats, ordered: bool) -> None:
     # The margins leave room for an offset of the load cell and for slack in the grips.
-    clear = (np.abs(stretch - 1) > 0.03) & (np.abs(stress) > 0.03 * np.abs(stress).max())
+    clear = (np.abs(stretch - 1) > _SIGN_MARGIN) & (np.abs(stress) > _SIGN_MARGIN * np.abs(stress).max())
     if ordered:  # from its first unloading on, a material with memory may push while it is stretched
         clear &= ~np.maximum.accumulate(unloaded_rows(np.log(stretch)))
     wrong = np.isin(np.arange(len(table)), rows[clear & ((stretch - 1) * stress < 0)])
@@ -182,5 +207,5 @@ def _weights(nominal: Floats, to_nominal: Floats) -> Floats:
     """Weights on squared Cauchy stress errors, with which one test adds 1 - R2 of its nominal stress to the loss."""
     measured = nominal[~np.isnan(nominal)]
     # A test of one point, or of a narrow range, has next to no variance.
-    spread = max(measured.var(), 0.05 * np.mean(measured**2)) or 1.0
-    return np.where(np.isnan(nominal), np.inf, to_nominal).min(axis=1) ** 2 / (spread * len(measured))
+    variance = max(measured.var(), 0.05 * np.mean(measured**2)) or 1.0
+    return np.where(np.isnan(nominal), np.inf, to_nominal).min(axis=1) ** 2 / (variance * len(measured))

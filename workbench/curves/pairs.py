@@ -12,6 +12,7 @@ from workbench.io.table import Table
 from workbench.materials import kinematics as kin
 
 _INDICES = [f"{i}{j}" for i in "123" for j in "123"]
+_LARGEST_SKEW = 0.05  # of the largest stress
 
 
 def read_pairs(table: Table, settings: CurvesSettings, journal: Journal) -> list[Curve]:
@@ -22,12 +23,17 @@ def read_pairs(table: Table, settings: CurvesSettings, journal: Journal) -> list
         refuse(table, np.isnan(stress[:, 2, 2]), cause, "Give the 33 component, which is 0 in a sheet with free faces")
     weights = np.ones(len(table)) if (column := table.find("weight")) is None else table.numbers(column)
     refuse(table, weights <= 0, "the weight is not positive", "Correct it, or remove the row")
-    times, strain = time_column(table), np.linalg.norm(F.mT @ F - np.eye(3), axis=(1, 2))
+    times = time_column(table)
+    strain = np.linalg.norm(F.mT @ F - np.eye(3), axis=(1, 2))
     ordered = times is not None or table.find("test") is not None
     curves = []
     for rows in split_specimens(table, None, strain, journal) if ordered else [np.arange(len(table))]:
         own = None if times is None else from_start(times[rows], strain[rows])
-        curves.append(Curve(str(table.path), F[rows], stress[rows], weights[rows], ordered, own))
+        curves.append(
+            Curve(
+                kind=str(table.path), F=F[rows], stress=stress[rows], weights=weights[rows], ordered=ordered, times=own
+            )
+        )
     return curves
 
 
@@ -62,7 +68,7 @@ def _cauchy_stress(table: Table, F: Floats, unit: str) -> Floats:
         stress = _times_transpose(stress, F) / kin.determinant(F)[:, None, None]
     refuse(table, np.isnan(stress).all(axis=(1, 2)), "no component of the Cauchy stress follows", "Give more of them")
     stress = _mirrored(stress)
-    skew = np.abs(stress - kin.transpose(stress)) > 0.05 * np.nanmax(np.abs(stress))
+    skew = np.abs(stress - kin.transpose(stress)) > _LARGEST_SKEW * np.nanmax(np.abs(stress))
     fix = "Check the order of the indices: F12 is dx1/dX2, and P is sigma cof F"
     refuse(table, skew.any(axis=(1, 2)), "the Cauchy stress is not symmetric", fix)
     return (stress + kin.transpose(stress)) / 2

@@ -44,7 +44,9 @@ def read_curves(
     if any(curve.times is not None for curve in curves):
         times = np.concatenate([np.full(len(c.F), np.nan) if c.times is None else c.times for c in curves])
     F, stress = np.concatenate([curve.F for curve in curves]), np.concatenate([curve.stress for curve in curves])
-    return Database(F, stress, np.concatenate(weights), files[0].incompressible, history, times)
+    return Database(
+        F, stress, np.concatenate(weights), incompressible=files[0].incompressible, history=history, times=times
+    )
 
 
 def _read_file(settings: CurvesSettings, fibres: bool, journal: Journal) -> list[Curve]:

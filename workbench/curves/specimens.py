@@ -11,8 +11,16 @@ from workbench.io.table import Table
 from workbench.measurement.signals import averaged, noise_of
 
 ROWS = 150  # to which a test of more than twice as many is averaged
-# Shares of a test's largest stress: what counts as none, and how far from zero a load cell may show a slack strip.
-SLACK, DRIFT = 0.005, 0.05
+
+# Shares of a test's largest stress.
+SLACK = 0.005  # what counts as none
+DRIFT = 0.05  # how far from zero a load cell may show a slack strip
+
+# Shares of a test's largest strain.
+AT_REST = 1e-3
+UNLOADED_BY = 0.01  # a row that falls short of an earlier one by more is unloaded
+CLEAR_CHANGE = 0.05
+UNDER_LOAD = 0.1
 
 
 def time_column(table: Table) -> Floats | None:
@@ -30,7 +38,8 @@ def split_specimens(table: Table, mode: Floats | None, strain: Floats, journal: 
 
     One `test` whose clock runs on may change its mode. ``strain`` (rows,) is zero in the unloaded state.
     """
-    times, tests = time_column(table), np.zeros(len(table), int)
+    times = time_column(table)
+    tests = np.zeros(len(table), int)
     if (column := table.find("test")) is not None:
         labels = np.array(table.texts(column))
         # A spreadsheet often names a test in its first row only.
@@ -46,7 +55,8 @@ def split_specimens(table: Table, mode: Floats | None, strain: Floats, journal: 
     pieces = []
     for rows in specimens:
         restarts = 1 + np.flatnonzero(np.diff(times[rows]) < 0)
-        if (loaded := np.abs(strain[rows[restarts]]) > 0.1 * np.abs(strain[rows]).max()).any():
+        loaded = np.abs(strain[rows[restarts]]) > UNDER_LOAD * np.abs(strain[rows]).max()
+        if loaded.any():
             fix = "Keep the rows of a specimen in order of time, and tell specimens apart by a column `test`"
             raise InputError(table.path, "the time runs backwards", fix, table.place(rows[restarts[loaded.argmax()]]))
         if len(restarts):
@@ -65,20 +75,28 @@ def _groups(keys: Floats) -> list[Integers]:
 def unloads(strain: Floats) -> bool:
     """Whether rows without times go out and come back step by step, unlike a list of points or of several ramps."""
     size = np.abs(strain)
-    size = size[int(np.argmax(size - np.minimum.accumulate(size) > 0.05 * size.max())) :]
+    has_risen = size - np.minimum.accumulate(size) > CLEAR_CHANGE * size.max()
+    size = size[int(has_risen.argmax()) :]
     fall = (np.maximum.accumulate(size) - size).max()
-    return bool(fall > 0.05 * size.max() and -np.diff(size).min() < 0.51 * fall and size.argmax() > 0)
+    if fall <= CLEAR_CHANGE * size.max() or size.argmax() == 0:
+        return False
+    largest_step_down = -np.diff(size).min()
+    return bool(largest_step_down < 0.51 * fall)  # the fall takes two rows or more, give or take rounding
 
 
 def from_start(times: Floats, strain: Floats) -> Floats:
-    """Times from when the specimen was fresh. Rows that begin under strain were reached at their first rate."""
+    """Times in s from when the specimen was fresh. Rows that begin under strain were reached at their first rate."""
     size = np.abs(strain)
-    lead = 0.0
-    if size[0] > 1e-3 * size.max():
-        later = int(np.argmax(size > 1.5 * size[0]))
-        ramp = (times[later] - times[0]) * size[0] / (size[later] - size[0]) if later else None
-        lead = max(times[0], 0.0) if ramp is None or ramp / 3 < times[0] < 3 * ramp else ramp
-    return times - times[0] + lead
+    if size[0] <= AT_REST * size.max():
+        return times - times[0]
+    before_the_first_row = max(times[0], 0.0)  # as the table's own clock has it
+    later = int(np.argmax(size > 1.5 * size[0]))
+    if later:
+        at_the_first_rate = (times[later] - times[0]) * size[0] / (size[later] - size[0])
+        clock_agrees = at_the_first_rate / 3 < times[0] < 3 * at_the_first_rate
+        if not clock_agrees:
+            before_the_first_row = at_the_first_rate
+    return times - times[0] + before_the_first_row
 
 
 def thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -101,16 +119,21 @@ def thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
 def unloaded_rows(strain: Floats) -> Mask:
     """Rows that lie short of a strain that was reached earlier in the same direction."""
     furthest = np.where(strain > 0, np.maximum.accumulate(strain), np.minimum.accumulate(strain))
-    return np.abs(furthest - strain) > 0.01 * np.abs(strain).max()
+    return np.abs(furthest - strain) > UNLOADED_BY * np.abs(strain).max()
 
 
 def slack_rows(strain: Floats, stress: Floats) -> Mask:
     """Where an unloaded strip hangs loose, or a platen has lifted off: strained, yet with next to no stress."""
     pull = np.sign(strain) * stress / (np.abs(stress).max() or 1.0)
-    noise = min(3 * float(noise_of(pull)), 0.02) if len(pull) > 50 else 0.0
-    low, band = unloaded_rows(strain) & (np.abs(pull) < DRIFT), max(SLACK, noise)
+    shows_its_noise = len(pull) > 50
+    noise = min(3 * float(noise_of(pull)), 0.02) if shows_its_noise else 0.0
+    band = max(SLACK, noise)
+    low = unloaded_rows(strain) & (np.abs(pull) < DRIFT)
+
     # A load cell drifts, so a long plateau near zero shows where its zero lies by then.
     level = np.median(pull[low]) if low.any() else 0.0
     plateau = low & (np.abs(pull - level) < band)
-    drifted = plateau.sum() > max(0.6 * low.sum(), 3) and np.ptp(strain[plateau]) > 0.1 * np.abs(strain).max()
-    return low & (pull < band + (max(level, 0.0) if drifted and level < DRIFT / 2 else 0.0))
+    holds_most_rows = plateau.sum() > max(0.6 * low.sum(), 3)
+    is_long = holds_most_rows and np.ptp(strain[plateau]) > UNDER_LOAD * np.abs(strain).max()
+    zero = level if is_long and 0 < level < DRIFT / 2 else 0.0
+    return low & (pull < zero + band)

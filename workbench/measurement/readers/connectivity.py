@@ -51,12 +51,7 @@ def table_elements(table: Table, solid: bool = False) -> Connectivity:
     counts = (4, 8, 10, 20) if solid else (3, 4)
     notes = table.notes
     if not columns:
-        first = table.values[:, 0]
-        numbered = re.fullmatch(r"e?id|el.*|cell.*|index|no\.?|nr\.?", names[0]) or (
-            (np.diff(first) == 1).all() and len(table) > 1 and not names[0] and len(names) - 1 in counts
-        )
-        # One column too many is the number, unless it repeats: then it is a node, and the last may be a material.
-        numbered = numbered or (len(names) not in counts and len(np.unique(first)) == len(first))
+        numbered = _first_column_numbers_the_elements(table, counts)
         columns = list(range(1 if numbered else 0, len(names)))
         notes += (f"Of {table.path.name}, columns {2 if numbered else 1} to {len(names)} were taken as the nodes.",)
     if len(columns) not in counts:
@@ -76,6 +71,19 @@ def table_elements(table: Table, solid: bool = False) -> Connectivity:
     return Connectivity(str(table.path), nodes.astype(np.int64), lines=table.lines, solid=solid, notes=notes)
 
 
+def _first_column_numbers_the_elements(table: Table, counts: tuple[int, ...]) -> bool:
+    """For a table without names for its nodes, of which an element may have any of ``counts``."""
+    name = plain(table.names[0])
+    first = table.values[:, 0]
+    if re.fullmatch(r"e?id|el.*|cell.*|index|no\.?|nr\.?", name):
+        return True
+    counts_up = len(table) > 1 and (np.diff(first) == 1).all()
+    if counts_up and not name and len(table.names) - 1 in counts:
+        return True
+    # One column too many is the number, unless it repeats: then it is a node, and the last may be a material.
+    return len(table.names) not in counts and len(np.unique(first)) == len(first)
+
+
 def triangulate(elements: Connectivity, points: Floats, ids: Floats | None) -> tuple[Integers, Integers]:
     """Counter-clockwise triangles (cells, 3) as rows of ``points``, and the element that each comes from."""
     corners = corner_rows(elements, points, ids)
@@ -87,7 +95,8 @@ def triangulate(elements: Connectivity, points: Floats, ids: Floats | None) -> t
     smaller = (areas * np.sign(areas.sum(axis=2, keepdims=True))).min(axis=2)
     if (crossed := smaller.max(axis=1) <= 0).any():
         raise elements.error(quads[crossed.argmax()], "its sides cross", "List the corners in order around it")
-    halves = splits[np.arange(len(quads)), (smaller[:, 1] > 1.05 * smaller[:, 0]).astype(int)]
+    second_is_clearly_better = smaller[:, 1] > 1.05 * smaller[:, 0]  # rounding must not decide in a rectangle
+    halves = splits[np.arange(len(quads)), second_is_clearly_better.astype(int)]
     triangles = np.concatenate([corners[:, :3], halves[:, 1]])
     triangles[quads] = halves[:, 0]
     origin = np.concatenate([np.arange(len(corners)), quads])
