@@ -58,7 +58,8 @@ def run(
     source = open_scenario(scenario).with_overrides(settings or {})
     given = Given(model=Path(model) if model else None, tests=tests)
     work = Sweep.of(source, given) or Pipeline.of(source, given)
-    folder, comm = Path(output or source.default_output), world()
+    folder = Path(output or source.default_output)
+    comm = world()
     with limited_threads(comm):
         summary = work.run(Runner(folder, source.folder, comm))
     work.raise_if_stopped(summary, folder)

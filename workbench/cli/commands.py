@@ -119,7 +119,8 @@ def _run(arguments: Namespace, comm: Communicator) -> None:
     from workbench.runs.runner import Runner
     from workbench.runs.sweep import Sweep
 
-    source, given = _source(arguments), Given(arguments.measurement, arguments.database, arguments.model)
+    source = _source(arguments)
+    given = Given(measurement=arguments.measurement, database=arguments.database, model=arguments.model)
     step = "report" if arguments.command == "run" else arguments.command
     work = Sweep.of(source, given, step) or Pipeline.of(source, given, step)
     folder = arguments.output or source.default_output
@@ -172,7 +173,8 @@ def _export(arguments: Namespace) -> None:
     from workbench.export.writer import export
     from workbench.pann.model_file import load_model
 
-    text, path = export(load_model(arguments.model), arguments.to, arguments.model), arguments.output
+    text = export(load_model(arguments.model), arguments.to, arguments.model)
+    path = arguments.output
     if path is None:
         print(text, end="")
     elif path.exists() and path.samefile(arguments.model):

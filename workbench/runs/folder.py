@@ -23,7 +23,8 @@ class RunFolder:
     """Locked from when it is made until it is closed. The system lifts the lock if the process is killed."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._scratch = path, path / PRIVATE / "partial"
+        self.path = path
+        self._scratch = path / PRIVATE / "partial"
         try:
             (path / PRIVATE).mkdir(parents=True, exist_ok=True)
             self._lock = (path / PRIVATE / "lock").open("a")
@@ -99,12 +100,13 @@ class RunFolder:
 
     def keep_only(self, stages: Iterable[str]) -> None:
         """Remove the results of all stages but these and the ones that they were made from."""
-        records, kept = self.manifest.records, set(stages) & self.manifest.records.keys()
-        while sources := {
-            other
-            for other in records.keys() - kept
-            if any(records[other].written.keys() & records[stage].read.keys() for stage in kept)
-        }:
+        records = self.manifest.records
+        kept = set(stages) & records.keys()
+        while True:
+            read = {name for stage in kept for name in records[stage].read}
+            sources = {stage for stage, record in records.items() if read & record.written.keys()}
+            if sources <= kept:
+                break
             kept |= sources
         for stage in records.keys() - kept:
             self.manifest.retire(stage)

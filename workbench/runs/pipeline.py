@@ -34,7 +34,7 @@ class Pipeline:
     plan: list[Stage]  # all that the scenario has
     wanted: list[Stage]
     whole: bool  # it is a run and not one stage's command, so the folder is to hold nothing else
-    pictures: bool
+    pictures: bool  # it writes the report and the ParaView files, which the runs of a sweep do not
 
     @classmethod
     def of(cls, source: Source, given: Given, step: str = "report", pictures: bool = True) -> "Pipeline":
@@ -43,7 +43,8 @@ class Pipeline:
         if scenario.simulation and not given.model:
             given = replace(given, model=scenario.simulation.model)
         plan = plan_of(scenario, given, source.origin, paraview=pictures)
-        steps = STEPS[: STEPS.index(scenario.stop_after or step) + 1] if step == "report" else (step,)
+        whole = step == "report"
+        steps = STEPS[: STEPS.index(scenario.stop_after or step) + 1] if whole else (step,)
         targets = [stage for stage in plan if stage.step in steps]
         if not targets:
             raise InputError(source.origin, f"there is nothing to {steps[-1]}", _NEEDS[steps[-1]])
@@ -52,22 +53,27 @@ class Pipeline:
             targets = [stage for stage in targets if stage.name == "model" or not given.model]
         wanted = needed(plan, targets)
         check_inputs(source, scenario, wanted)
-        return cls(source, given, scenario, plan, wanted, step == "report", pictures)
+        return cls(
+            source=source, given=given, scenario=scenario, plan=plan, wanted=wanted, whole=whole, pictures=pictures
+        )
 
     def run(self, runner: Runner) -> dict[str, Any]:
         """Bring the folder up to date and return its summary. Collective."""
         with runner.locked():
-            reported = self.whole and self.pictures
-            names = [name for stage in self.wanted for name in stage.writes]
-            names += [files.SUMMARY, files.REPORT] if reported else [files.SUMMARY]
-            runner.on_root(lambda: runner.folder.refuse_foreign(names))
+            with_report = self.whole and self.pictures
+            written = [name for stage in self.wanted for name in stage.writes]
+            written.append(files.SUMMARY)
+            if with_report:
+                written.append(files.REPORT)
+            runner.on_root(lambda: runner.folder.refuse_foreign(written))
             for stage in self.wanted:
                 runner.update(stage)
             if self.whole:
                 finished = runner.current(self.plan)
-                if reported:
-                    finished = [*finished, self._report(finished)]
-                    runner.update(finished[-1])
+                if with_report:
+                    report = self._report(finished)
+                    runner.update(report)
+                    finished.append(report)
                 runner.on_root(lambda: runner.folder.keep_only(stage.name for stage in finished))
             return self._summarise(runner)
 

@@ -71,40 +71,66 @@ def reference_of(scenario: Scenario, given: Given) -> ReferenceSettings | None:
     return scenario.true_material if own_data or given == Given() else None
 
 
+def _simulate(scenario: Scenario, reference: ReferenceSettings | None, has_model: bool, origin: str) -> list[Stage]:
+    """The part with the model, with the material that it is scored against, or with both."""
+    assert scenario.simulation is not None
+    # The model reaches the stage as a file, and the reference's run does not depend on it.
+    settings = scenario.simulation.model_copy(update={"model": None})
+    if has_model:
+        solves = [simulating.of_model(settings)]
+        if reference:
+            solves.append(simulating.of_reference(settings, reference, alone=False))
+        return solves
+    if scenario.reference:
+        return [simulating.of_reference(settings, scenario.reference, alone=True)]
+    cause = "there is a [simulation], but no material for it"
+    raise InputError(origin, cause, "Give a model with --model FILE, or add a [measurement] or a [reference]")
+
+
 def plan_of(scenario: Scenario, given: Given, origin: str, paraview: bool = True) -> list[Stage]:
     """All stages but the report. Each comes after those whose files it reads."""
-    plan, reference = list(_measure(scenario, given)), reference_of(scenario, given)
-    identified = bool(plan) and not given.database
+    reference = reference_of(scenario, given)
+    measuring_stages = list(_measure(scenario, given))
+    has_tests = bool(measuring_stages)
+    identified = has_tests and not given.database
     data = learning.Data(
-        bool(plan), bool(plan or given.database), bool(scenario.curves), identified, scenario.identification.denoise
+        has_tests=has_tests,
+        has_database=has_tests or bool(given.database),
+        has_curves=bool(scenario.curves),
+        identified=identified,
+        denoise=scenario.identification.denoise,
     )
+
+    plan = []
     if scenario.curves:
-        # It is read first, since that is quick and may find a fault.
-        plan.insert(0, curves.reading(scenario.curves, scenario.material.families > 0, not data.has_database))
+        # They are read first, since that is quick and may find a fault.
+        plan.append(curves.reading(scenario.curves, fibres=scenario.material.families > 0, alone=not data.has_database))
+    plan += measuring_stages
+
     if given.database:
         plan.append(_given("identify", "identify", given.database, files.DATABASE, _database_outcome))
     elif identified:
         plan.append(identifying.identification(scenario.identification, scenario.material))
-        plan += [identifying.score(reference)] if reference else []
-        plan += [drawing.identified_fields(reference)] if paraview else []
+        if reference:
+            plan.append(identifying.score(reference))
+        if paraview:
+            plan.append(drawing.identified_fields(reference))
 
-    learned = list(_learn(scenario, given, data))
-    plan += learned
-    plan += [learning.score(reference)] if identified and reference else []
-    plan += [learning.verification(data, scenario.material, refined=not given.model)] if data.database_files else []
+    learning_stages = list(_learn(scenario, given, data))
+    plan += learning_stages
+    if identified and reference:
+        plan.append(learning.score(reference))
+    if data.database_files:
+        plan.append(learning.verification(data, scenario.material, refined=not given.model))
 
     if scenario.simulation:
-        # The model reaches the stage as a file, and the reference's run does not depend on it.
-        settings = scenario.simulation.model_copy(update={"model": None})
-        solves = [simulating.of_model(settings)] if learned else []
-        if compared := reference if learned else scenario.reference:
-            solves.append(simulating.of_reference(settings, compared, alone=not learned))
-        if not solves:
-            cause = "there is a [simulation], but no material for it"
-            raise InputError(origin, cause, "Give a model with --model FILE, or add a [measurement] or a [reference]")
+        solves = _simulate(scenario, reference, has_model=bool(learning_stages), origin=origin)
         plan += solves
-        plan += [simulating.comparison()] if len(solves) == 2 else []
-        plan += [drawing.simulated_fields(tuple(stage.writes[0] for stage in solves))] if paraview else []
+        if len(solves) == 2:
+            plan.append(simulating.comparison())
+        if paraview:
+            plan.append(drawing.simulated_fields(tuple(stage.writes[0] for stage in solves)))
+
     if not plan:
         raise InputError(origin, "there is nothing to run", "Add a [measurement], an [experiment] or [curves]")
     # Given files come first, so that a fault in one is found at once.

@@ -21,6 +21,8 @@ _THREAD_VARIABLES = (
     "VTK_SMP_MAX_THREADS",
     "LP_NUM_THREADS",
 )
+LONGEST_NAP = 0.02  # s
+PATIENCE = 3.0  # s for which a rank that has failed waits for the others to fail too
 
 log = logging.getLogger("workbench")
 
@@ -37,7 +39,7 @@ def _arrives(request: Any, seconds: float = math.inf) -> bool:
     while not request.Test():
         if (waited := time.monotonic() - start) > seconds:
             return False
-        time.sleep(min(waited / 10, 0.02))
+        time.sleep(min(waited / 10, LONGEST_NAP))
     return True
 
 
@@ -60,7 +62,7 @@ def all_failed(spare: Communicator) -> bool:
 
     Lower ranks give up first, so that one of them speaks for all those that failed.
     """
-    return _arrives(spare.Ibarrier(), 3.0 + 3.0 * spare.rank / spare.size)
+    return _arrives(spare.Ibarrier(), PATIENCE * (1 + spare.rank / spare.size))
 
 
 def _quota(file: Path = Path("/sys/fs/cgroup/cpu.max")) -> float:
@@ -91,7 +93,8 @@ def share_cores(comm: Communicator) -> int:
     for name in _THREAD_VARIABLES:
         asked = os.environ.get(name, "")
         limit = min(threads, int(asked)) if asked.isdecimal() and int(asked) > 0 else threads
-        threads = limit if name == "OMP_NUM_THREADS" else threads
+        if name == "OMP_NUM_THREADS":  # it comes first, and also bounds the others
+            threads = limit
         os.environ[name] = str(limit)
     os.environ["TF_NUM_INTEROP_THREADS"] = "1"
     return threads
@@ -108,5 +111,7 @@ def limited_threads(comm: Communicator) -> Iterator[None]:
             yield
     finally:
         for name, value in before.items():
-            os.environ.pop(name, None)
-            os.environ.update({} if value is None else {name: value})
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

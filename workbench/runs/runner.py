@@ -50,7 +50,8 @@ class Runner:
         """The stages of the plan whose results in the folder are up to date."""
 
         def names() -> list[str]:
-            found, files = [], set[str]()
+            found = []
+            files: set[str] = set()
             for stage in plan:
                 if files.issuperset(stage.reads) and (stage.settings is None or self._finished(stage)):
                     found.append(stage.name)
@@ -66,14 +67,15 @@ class Runner:
         if prepared is None:
             return
         record, scratch = prepared
-        job, start = Job(self.path, scratch, self.comm, self.records()), time.perf_counter()
+        job = Job(folder=self.path, out=scratch, comm=self.comm, records=self.records())
+        start = time.perf_counter()
         outcome = stage.work(job) if stage.collective else self.on_root(lambda: stage.work(job))
         self.on_root(lambda: self._commit(stage, record, outcome, time.perf_counter() - start))
 
     def _blank_record(self, stage: Stage) -> Record:
         written = self.folder.manifest.written()
         read = {name: written[name] for name in stage.reads}
-        return Record(stage.key(read, self.base), read, {})
+        return Record(key=stage.key(read, self.base), read=read, written={})
 
     def _finished(self, stage: Stage) -> bool:
         if stage.given:
@@ -92,7 +94,8 @@ class Runner:
                 log.info("%s: up to date", stage.title)
             self._shelve(stage)
             return None
-        record, scratch = self._blank_record(stage), self.folder.scratch()
+        record = self._blank_record(stage)
+        scratch = self.folder.scratch()
         if record.key in self.shelf and is_intact(*self.shelf[record.key]):
             folder, record = self.shelf[record.key]
             for name in record.written:
@@ -107,7 +110,9 @@ class Runner:
         return record, scratch
 
     def _commit(self, stage: Stage, record: Record, outcome: Outcome, seconds: float) -> None:
-        figures = plain(outcome.figures) | ({stage.clock: round(seconds, 3)} if stage.clock else {})
+        figures = plain(outcome.figures)
+        if stage.clock:
+            figures[stage.clock] = round(seconds, 3)
         warnings = tuple(dict.fromkeys(map(typed, outcome.warnings)))  # PLAIN
         record = replace(record, written=self.folder.scratch_files(), figures=figures, warnings=warnings)
         self.folder.commit(stage.name, record if outcome.final else replace(record, key=""))

@@ -74,7 +74,8 @@ def code_digest(package: Path = _PACKAGE) -> str:
 
 def needed(plan: list[Stage], targets: Iterable[Stage]) -> list[Stage]:
     """The targets and the stages whose files they read, in the order of the plan."""
-    names, files = {stage.name for stage in targets}, set[str]()
+    names = {stage.name for stage in targets}
+    files: set[str] = set()
     for stage in reversed(plan):
         if stage.name in names or files.intersection(stage.writes):
             names.add(stage.name)

@@ -46,17 +46,17 @@ class Sweep:
         """Run every combination, also after one has failed, and return the sweep's summary. Collective."""
         with runner.locked():
             runner.on_root(lambda: runner.folder.refuse_foreign([files.SWEEP_TABLE, files.SWEEP_PLOT, files.SUMMARY]))
-            rows, warnings, spare = [], [], runner.comm.Dup()
+            spare = runner.comm.Dup()
+            rows = []
+            warnings = []
             for number, (keys, pipeline) in enumerate(self.runs, start=1):
                 label = ", ".join(f"{key} = {as_text(value)}" for key, value in keys.items())
                 log.info("Run %d of %d: %s", number, len(self.runs), label)
                 row, sentences = _row(keys, pipeline, runner, spare)
                 rows.append(row)
                 warnings += [f"With {label}: {sentence}" for sentence in sentences]
-            keys = self.runs[0][0]
-            found = [name for name in summary.FIGURES if any(row.get(name) is not None for row in rows)]
-            main = [name for name in found if name in summary.MAIN_FIGURES] or [n for n in found if n not in keys][-4:]
-            table = {"keys": list(keys), "figures": self.figures or main, "runs": rows}
+            swept = list(self.runs[0][0])
+            table = {"keys": swept, "figures": self.figures or _figures_to_draw(rows, swept), "runs": rows}
             result = summary.summarise(self.name, []) | {"sweep": table, "warnings": warnings}
             runner.update(Stage("sweep", "report", lambda job: _write(job, result), settings=None))
             return result
@@ -68,6 +68,13 @@ class Sweep:
             raise SolverError(
                 f"{len(failed)} of {len(rows)} runs failed, as {where} says. The first: {failed[0]['error']}"
             )
+
+
+def _figures_to_draw(rows: list[Tables], swept: list[str]) -> list[str]:
+    """The main figures that the runs have, or else the last four of the others."""
+    present = [name for name in summary.FIGURES if any(row.get(name) is not None for row in rows)]
+    main = [name for name in present if name in summary.MAIN_FIGURES]
+    return main or [name for name in present if name not in swept][-4:]
 
 
 def folder_name(keys: Tables) -> str:
@@ -82,7 +89,7 @@ def _row(keys: Tables, pipeline: Pipeline, top: Runner, spare: Communicator) -> 
     result: dict[str, Any] = {}
     error = ""
     try:
-        result = pipeline.run(Runner(top.path / folder, top.base, top.comm, top.shelf, top.fresh))
+        result = pipeline.run(Runner(top.path / folder, top.base, top.comm, shelf=top.shelf, fresh=top.fresh))
         pipeline.raise_if_stopped(result, top.path / folder)
     except (InputError, SolverError) as failure:
         if not all_failed(spare):
@@ -90,7 +97,8 @@ def _row(keys: Tables, pipeline: Pipeline, top: Runner, spare: Communicator) -> 
         error = str(failure)
         log.warning("This run failed: %s", error)
     values = {key: as_text(value) if isinstance(value, list | dict) else value for key, value in keys.items()}
-    flat, warnings = flatten(result), result.get("warnings", [])
+    flat = flatten(result)
+    warnings = result.get("warnings", [])
     figures = {name: flat[name] for name in summary.FIGURES if name in flat and name not in keys}
     return values | figures | {"warnings": len(warnings), "error": error, "folder": folder}, warnings
 

@@ -63,7 +63,7 @@ class Source:
         tables = self._overridden(self.tables)
         tables.pop("sweep", None)
         if tables.get("preset") == "paper":
-            tables = _under(tables)
+            tables = _over_the_paper(tables)
             for key in [key for key, value in self.overrides.items() if value is None and key.count(".") == 1]:
                 assign(tables, key, None)
         try:
@@ -71,8 +71,8 @@ class Source:
         except ValidationError as error:
             key, table, cause, fix = messages.first_fault(error)
             raise self.fault(key, cause, fix, table) from None
-        for key in switches_for_numbers(tables, scenario):
-            raise self.fault(key, "true or false is not possible here", "Give a number")
+        if misplaced := next(switches_for_numbers(tables, scenario), None):
+            raise self.fault(misplaced, "true or false is not possible here", "Give a number")
         return scenario
 
     def sweep(self) -> tuple[list[Tables], list[str]]:
@@ -133,7 +133,7 @@ class Source:
         return respell(tables, Scenario)
 
 
-def _under(tables: Tables) -> Tables:
+def _over_the_paper(tables: Tables) -> Tables:
     """The paper's choices under the user's."""
     for name, defaults in PAPER.items():
         if isinstance(section := tables.get(name, {}), dict):
@@ -149,25 +149,29 @@ def open_scenario(scenario: Path | str | Mapping[str, Any] | None) -> Source:
     """Read a file, a folder's scenario.toml or a built-in scenario. Tables are taken as they are."""
     if scenario is None or isinstance(scenario, Mapping):
         check_depth("the scenario", scenario)
-        return Source("run", "the scenario", Path.cwd(), _tables(dict(scenario or {})))
+        return Source(name="run", origin="the scenario", folder=Path.cwd(), tables=_tables(dict(scenario or {})))
     path = Path(scenario).expanduser()
     if not path.is_file() and str(scenario) in builtin_names():
-        path, name, folder = builtin_folder("scenarios") / f"{scenario}.toml", str(scenario), Path.cwd()
+        name = origin = str(scenario)
+        path = builtin_folder("scenarios") / f"{name}.toml"
+        folder = Path.cwd()
     else:
-        path = path / "scenario.toml" if path.is_dir() else path
+        if path.is_dir():
+            path = path / "scenario.toml"
         if not path.exists():
             raise _not_found(path)
+        origin = str(path)
         folder = path.absolute().parent.resolve()
-        name = folder.name or "run" if path.stem == "scenario" else path.stem
-        scenario = path
+        name = (folder.name or "run") if path.stem == "scenario" else path.stem
     if path.is_file():
         fix = "Give the scenario's TOML file, and keep the data in files of their own"
         check_count(path, path.stat().st_size, MAX_SCENARIO_BYTES, "bytes", fix)
     text = read_text(path)
     try:
-        return Source(name, str(scenario), folder, _tables(parse_toml(str(path), text)), text)
+        tables = _tables(parse_toml(str(path), text))
     except tomllib.TOMLDecodeError as error:
         raise messages.syntax_error(path, text, error) from None
+    return Source(name=name, origin=origin, folder=folder, tables=tables, text=text)
 
 
 def _tables(written: Tables) -> Tables:

@@ -4,9 +4,9 @@ import difflib
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from enum import EnumType
+from enum import Enum, EnumType
 from pathlib import Path
-from typing import Any, Literal, TypeAliasType, get_args, get_origin
+from typing import Any, Literal, TypeAliasType, cast, get_args, get_origin
 
 import tomli_w
 from pydantic import BaseModel
@@ -66,7 +66,7 @@ def choices(annotation: Any) -> list[Any]:
         if get_origin(alternative) is Literal:
             found += get_args(alternative)
         elif isinstance(alternative, EnumType):
-            found += [member.value for member in alternative.__members__.values()]
+            found += [member.value for member in cast("type[Enum]", alternative)]
     return found
 
 

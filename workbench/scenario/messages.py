@@ -62,16 +62,20 @@ def unknown_part(key: str) -> tuple[str, str] | None:
 def follow(location: Sequence[str | int]) -> tuple[list[str], list[str], Any]:
     """Along a location: the keys of the models, the same with the user's own names, and the last key's annotation."""
     model: type[BaseModel] | None = Scenario
-    keys, written, annotation, named = [], [], None, False
+    keys = []
+    written = []
+    annotation = None
+    name_follows = False  # the last key holds named tables
     for part in map(str, location):
-        if named:
+        if name_follows:
             written.append(part)
-            named = False
+            name_follows = False
         elif model and part in model.model_fields:
             keys.append(part)
             written.append(part)
             annotation = model.model_fields[part].annotation
-            model, named = table_model(annotation), get_origin(annotation) is dict
+            model = table_model(annotation)
+            name_follows = get_origin(annotation) is dict
     return keys, written, annotation
 
 
@@ -85,12 +89,17 @@ def first_fault(error: ValidationError) -> tuple[str, int, str, str]:
         key, written_key = (".".join([*parts, str(location[-1])]) for parts in follow(location[:-1])[:2])
         return written_key, table, *unknown_key(key)
     keys, written, annotation = follow(location)
-    key, shown = ".".join(written), json.dumps(given, default=str, ensure_ascii=False)[:80]
+    key = ".".join(written)
+    shown = json.dumps(given, default=str, ensure_ascii=False)[:80]
     if kind == "missing" and location[-1] == keys[-1]:
         return key, table, "this key is missing", f"Add it. {_SEE}"
     if kind in ("value_error", "assertion_error"):
-        cause, colon, fix = fault["msg"].partition(", ")[2].rpartition(": ")
-        return (key, table, cause, fix[0].upper() + fix[1:]) if colon else (key, table, fix, f"Correct it. {_SEE}")
+        # Our validators write "cause: fix", and pydantic puts "Value error, " before it.
+        _, _, message = fault["msg"].partition(", ")
+        cause, colon, fix = message.rpartition(": ")
+        if not colon:
+            return key, table, message, f"Correct it. {_SEE}"
+        return key, table, cause, fix[0].upper() + fix[1:]
     if kind in ("literal_error", "enum"):
         known = choices(annotation)
         match = closest(str(given), [choice for choice in known if isinstance(choice, str)])
@@ -108,7 +117,9 @@ def _wish(message: str) -> str:
 
 def line_of(text: str, key: str, table: int) -> int | None:
     """The line that sets a dotted key, or else the line that opens the innermost table around it."""
-    key, header, best = key.casefold(), "", None
+    key = key.casefold()
+    header = ""
+    best = None
     seen: dict[str, int] = {}
     for number, line in enumerate(text.casefold().split("\n"), start=1):
         if found := re.match(r"\s*\[\[?\s*([\w.-]+)\s*\]", line):

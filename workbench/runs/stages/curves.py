@@ -22,4 +22,4 @@ def reading(settings: Sequence[CurvesSettings], fibres: bool, alone: bool) -> St
             save_database(job.out / name, database)
         return Outcome({"curves.states": len(database), "curves.notes": journal.notes}, tuple(journal.warnings))
 
-    return Stage("curves", "measure", work, "Reading the curves", (), writes, (*settings, fibres, alone))
+    return Stage("curves", "measure", work, "Reading the curves", writes=writes, settings=(*settings, fibres, alone))

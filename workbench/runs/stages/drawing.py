@@ -22,8 +22,14 @@ def identified_fields(reference: ReferenceSettings | None) -> Stage:
         write_identification(job.out, load_identification(job.folder), reference.material() if reference else None)
         return Outcome()
 
-    reads, writes = (files.IDENTIFICATION,), (files.IDENTIFIED_FIELDS,)
-    return Stage("identified fields", "identify", work, "", reads, writes, (reference,))
+    return Stage(
+        "identified fields",
+        "identify",
+        work,
+        reads=(files.IDENTIFICATION,),
+        writes=(files.IDENTIFIED_FIELDS,),
+        settings=(reference,),
+    )
 
 
 def simulated_fields(reads: tuple[str, ...]) -> Stage:
@@ -33,7 +39,7 @@ def simulated_fields(reads: tuple[str, ...]) -> Stage:
         write_simulation(job.out, *(load_simulation(job.folder / name) for name in reads))
         return Outcome()
 
-    return Stage("simulated fields", "simulate", work, "", reads, (files.SIMULATED_FIELDS, files.REACTIONS), ())
+    return Stage("simulated fields", "simulate", work, reads=reads, writes=(files.SIMULATED_FIELDS, files.REACTIONS))
 
 
 def stored_content(folder: Path, names: Sequence[str]) -> dict[str, Any]:
@@ -77,4 +83,6 @@ def report(shown: Sequence[Stage], reference: ReferenceSettings | None, **texts:
         warnings = tuple(write_report(job.out, content))
         return Outcome(warnings=warnings, final=not warnings)
 
-    return Stage("report", "report", work, "Writing the report", reads, (files.REPORT,), (reference, texts))
+    return Stage(
+        "report", "report", work, "Writing the report", reads=reads, writes=(files.REPORT,), settings=(reference, texts)
+    )
