@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from workbench.io.section import Section
 from workbench.materials.mechanism import Mechanism
-from workbench.materials.memory import Memory
+from workbench.materials.memory import Memory, behaviours
 from workbench.materials.reference import LAWS, ReferenceMaterial
 from workbench.materials.softening import Softening
 from workbench.materials.viscous import Branch
@@ -21,7 +21,7 @@ class MaterialSettings(Section):
     """The fibre direction in degrees, counter-clockwise from x. Learned from the data when not given."""
     fibre_families: Literal[1, 2] = 1
     """With 2, equal families lie at plus and minus `fibre_angle`."""
-    behaviour: Literal["elastic", "softening", "viscous", "softening-viscous", "auto"] = "elastic"
+    behaviour: Literal[*behaviours(), "auto"] = "elastic"  # type: ignore[valid-type]
     """The material's memory: `softening` for the Mullins effect, `viscous` for relaxation and rate dependence, or
     both. `auto` takes the simplest that the data supports."""
     bulk_modulus: float | None = Field(None, gt=0)

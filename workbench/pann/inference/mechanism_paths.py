@@ -17,8 +17,9 @@ from workbench.materials import kinematics as kin
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY, Scalar
 from workbench.materials.jet import Jet, lifted
-from workbench.materials.mechanism import Mechanism, State, Strain, Update
+from workbench.materials.mechanism import Mechanism, Strain, Update
 from workbench.materials.memory import Memory
+from workbench.materials.paths import fresh
 
 
 class Effect(NamedTuple):
@@ -108,8 +109,7 @@ class Paths:
         durations = for_each_element(np.broadcast_to(self.durations, (steps, paths)))
         energies: Sequence[Scalar] | Floats = [0.0] * steps if W is None else W.reshape(steps, -1)
 
-        alone = Memory([stacked])
-        state: State = alone.unpack([0.0] * alone.size_with(self.components))[0]
+        state = fresh(stacked, self.components)
         updates = []
         for k in range(steps):
             step = stacked.begin(state, durations[k], NUMPY, list(middles[k]))

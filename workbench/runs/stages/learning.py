@@ -29,11 +29,12 @@ class Data:
 
     @property
     def database_files(self) -> tuple[str, ...]:
-        return (files.DATABASE,) * self.has_database + (files.CURVES,) * self.has_curves
+        present = {files.DATABASE: self.has_database, files.CURVES: self.has_curves}
+        return tuple(name for name, is_present in present.items() if is_present)
 
     @property
     def all_files(self) -> tuple[str, ...]:
-        return (files.MEASUREMENT,) * self.has_tests + self.database_files
+        return (files.MEASUREMENT, *self.database_files) if self.has_tests else self.database_files
 
     def tests(self, folder: Path) -> list[tuple[Measurement, Measurement]]:
         """Each as it was measured, and as the identification uses it."""
@@ -72,10 +73,10 @@ def training(data: Data, settings: TrainingSettings, material: MaterialSettings,
         return Outcome({f"training.{name}": getattr(result, name) for name in names}, result.warnings)
 
     return Stage(
-        "train",
-        "train",
-        work,
-        "Training the network",
+        name="train",
+        step="train",
+        work=work,
+        title="Training the network",
         reads=data.database_files,
         writes=(files.UNREFINED_MODEL, files.TRAINING),
         settings=(settings.model_dump(mode="json", exclude={"refine"}), material, formulation),
@@ -85,51 +86,68 @@ def training(data: Data, settings: TrainingSettings, material: MaterialSettings,
 
 def refinement(data: Data, settings: TrainingSettings, material: MaterialSettings) -> Stage:
     """Without a test to simulate, the databases choose the memory and give the samples."""
-    if not (refined := settings.refine and data.has_tests):
+    refined = settings.refine and data.has_tests
+    if not refined:
         data = replace(data, has_tests=False, identified=False)
 
     def work(job: Job) -> Outcome:
         from workbench.refinement.refine import refine
 
-        folder, trained = job.folder, load_model(job.folder / files.UNREFINED_MODEL)
-        inputs = data.tests(folder), data.databases(folder), data.curves(folder)
-        model, result = refine(trained, *inputs, material, job.comm, keep=settings.plain)
+        folder = job.folder
+        model, result = refine(
+            load_model(folder / files.UNREFINED_MODEL),
+            tests=data.tests(folder),
+            databases=data.databases(folder),
+            curves=data.curves(folder),
+            material=material,
+            comm=job.comm,
+            keep=settings.plain,
+        )
 
         def store() -> Outcome:
             save_model(job.out / files.MODEL, model)
             save_record(job.out / files.REFINEMENT, "refinement", result)
-            names = ("accepted", "held_out_ratio", "converged", "changes", "force_error_before") * refined
-            figures = {f"refinement.{name}": getattr(result, name) for name in names}
+            figures: dict[str, object] = {}
+            if refined:
+                names = ("accepted", "held_out_ratio", "converged", "changes", "force_error_before")
+                figures = {f"refinement.{name}": getattr(result, name) for name in names}
             figures |= {"model.held_out_error": result.held_out_error, "model.notes": result.notes}
             return Outcome(figures | model_outcome(job.out / files.MODEL).figures, result.warnings)
 
         return serially(job.comm, store)
 
-    reads, writes = (files.UNREFINED_MODEL, *data.all_files), (files.MODEL, files.REFINEMENT)
-    title = "Refining the network against equilibrium" if refined else "Drawing samples of the network"
-    keys, clock = (material, settings.plain, data.denoise), "refinement.seconds" * refined
-    return Stage("model", "train", work, title, reads, writes, keys, collective=True, clock=clock)
+    return Stage(
+        name="model",
+        step="train",
+        work=work,
+        title="Refining the network against equilibrium" if refined else "Drawing samples of the network",
+        reads=(files.UNREFINED_MODEL, *data.all_files),
+        writes=(files.MODEL, files.REFINEMENT),
+        settings=(material, settings.plain, data.denoise),
+        collective=True,
+        clock="refinement.seconds" if refined else "",
+    )
 
 
 def model_outcome(path: Path) -> Outcome:
     model = load_model(path)
-    figures = {f"model.coverage.{name}": limits for name, limits in model.coverage.limits.items()}
-    angle = {"model.fibre_angle": model.fibre_angle} if model.network.families else {}
-    return Outcome(
-        {"model.incompressible": model.incompressible, "model.behaviour": model.behaviour, **angle, **figures}
-    )
+    figures: dict[str, object] = {"model.incompressible": model.incompressible, "model.behaviour": model.behaviour}
+    if model.network.families:
+        figures["model.fibre_angle"] = model.fibre_angle
+    figures |= {f"model.coverage.{name}": limits for name, limits in model.coverage.limits.items()}
+    return Outcome(figures)
 
 
 def score(reference: ReferenceSettings) -> Stage:
     def work(job: Job) -> Outcome:
         from workbench.report.scoring import model_scores
 
-        model, identified = load_model(job.folder / files.MODEL), load_identification(job.folder)
-        scores = model_scores(model, identified, reference.material())
+        model = load_model(job.folder / files.MODEL)
+        scores = model_scores(model, load_identification(job.folder), reference.material())
         return Outcome({f"model.{name}": value for name, value in scores.items()})
 
     reads = (files.MODEL, files.IDENTIFICATION)
-    return Stage("score model", "train", work, reads=reads, settings=(reference,))
+    return Stage(name="score model", step="train", work=work, reads=reads, settings=(reference,))
 
 
 def verification(data: Data, material: MaterialSettings, refined: bool) -> Stage:
@@ -139,7 +157,8 @@ def verification(data: Data, material: MaterialSettings, refined: bool) -> Stage
         from workbench.verification.verify import verify
 
         folder = job.folder
-        model, databases = load_model(folder / files.MODEL), data.databases(folder)
+        model = load_model(folder / files.MODEL)
+        databases = data.databases(folder)
         found = load_record(folder / files.REFINEMENT, "refinement", Refinement) if refined else None
         result = verify(model, data.tests(folder), databases, data.curves(folder), material, job.comm, found)
 
@@ -158,9 +177,15 @@ def verification(data: Data, material: MaterialSettings, refined: bool) -> Stage
 
         return serially(job.comm, store)
 
-    reads, writes = (
-        (files.MODEL, *data.all_files, *(files.REFINEMENT,) * refined),
-        (files.VERIFICATION, files.CLASSICAL),
+    reads = (files.MODEL, *data.all_files)
+    return Stage(
+        name="verify",
+        step="verify",
+        work=work,
+        title="Checking the model against its data",
+        reads=(*reads, files.REFINEMENT) if refined else reads,
+        writes=(files.VERIFICATION, files.CLASSICAL),
+        settings=(material, data.denoise),
+        collective=True,
+        clock="verification.seconds",
     )
-    title, keys = "Checking the model against its data", (material, data.denoise)
-    return Stage("verify", "verify", work, title, reads, writes, keys, collective=True, clock="verification.seconds")
