@@ -8,33 +8,42 @@ import numpy as np
 from workbench.errors import InputError
 from workbench.materials.homogeneous import homogeneous_test
 from workbench.materials.memory import Memory
+from workbench.measurement.out_of_plane import OutOfPlane
 from workbench.pann.coverage import Coverage
 from workbench.pann.model import Model
 from workbench.pann.network import Network, Term
 
 # A soft rubber with an initial Young's modulus of 1.5 MPa. Only the force depends much on it.
 RUBBER = Model(
-    Network((), (0,), False, 0, (Term("I1"), Term("sqrt(I2)"), Term("I1", 3))),
-    np.array([0.2, 0.17, 6e-5]),
-    0.0,
-    True,
-    Coverage({}),
+    network=Network(inputs=(), hidden=(0,), linear=False, terms=(Term("I1"), Term("sqrt(I2)"), Term("I1", 3))),
+    weights=np.array([0.2, 0.17, 6e-5]),
+    growth=0.0,
+    incompressible=True,
+    coverage=Coverage({}),
 )
+_LEAST_STRETCH, _LARGEST_STRETCH = 1.02, 8
+# In thicknesses, what keeps a sheet in plane stress.
+_WIDTH, _LIGAMENT, _RADIUS = 8, 3, 1.5
+# As shares of the grips' width, what a camera still resolves.
+_SEEN_LIGAMENT, _SEEN_RADIUS = 1 / 16, 1 / 40
+_LOCAL_STRAIN = 1.5  # the logarithmic strain that a point may reach, over the one that matters
+_BIAXIAL_STRAIN = 0.75  # of the uniaxial one, at about the same energy
+_SMALL_STRAIN = 1e-3
 
 
 @dataclass(frozen=True)
 class Brief:
     """Lengths in mm, forces in N."""
 
-    stretch: float
+    stretch: float  # up to which the model is wanted
     thickness: float
     max_width: float
     max_force: float
-    min_ligament: float
+    min_ligament: float  # the narrowest strip of material
     min_radius: float
-    max_stretch: float
-    guess: Model
-    behaviour: str
+    max_stretch: float  # that no point may exceed
+    guess: Model  # of a similar material
+    behaviour: str  # that the loading programme has to show
 
     @classmethod
     def of(
@@ -50,21 +59,40 @@ class Brief:
         behaviour: str | None = None,
     ) -> "Brief":
         """Unless they are given, the details are coarse enough for plane stress and for a camera."""
-        if not 1.02 <= stretch <= 8:
-            fix = "Give the length under load over that at rest, from 1.02 to 8. For compression give its inverse"
+        if not _LEAST_STRETCH <= stretch <= _LARGEST_STRETCH:
+            fix = (
+                f"Give the length under load over that at rest, from {_LEAST_STRETCH} to {_LARGEST_STRETCH}. "
+                "For compression give its inverse"
+            )
             raise InputError("--stretch", f"{stretch:g} is no stretch that a sheet can be pulled to", fix)
-        ligament, radius = min_ligament or max(3 * thickness, max_width / 16), min_radius or 1.5 * thickness
-        if max_width < (least := max(8 * thickness, ligament)):
+        guess = guess or RUBBER
+        brief = cls(
+            stretch=stretch,
+            thickness=thickness,
+            max_width=max_width,
+            max_force=max_force or np.inf,
+            min_ligament=min_ligament or max(_LIGAMENT * thickness, _SEEN_LIGAMENT * max_width),
+            min_radius=min_radius or max(_RADIUS * thickness, _SEEN_RADIUS * max_width),
+            max_stretch=max_stretch or stretch**_LOCAL_STRAIN,
+            guess=guess,
+            behaviour=behaviour or guess.behaviour,
+        )
+        if max_width < brief.min_width:
             cause = f"{max_width:g} mm is too narrow for this thickness and ligament"
-            raise InputError("--max-width", cause, f"Use grips of {least:g} mm or more, or a thinner sheet")
-        if max_stretch is not None and max_stretch < stretch:
+            raise InputError("--max-width", cause, f"Use grips of {brief.min_width:g} mm or more, or a thinner sheet")
+        if brief.max_stretch < stretch:
             cause = f"{max_stretch:g} is below --stretch, so no point would get there"
             raise InputError("--max-stretch", cause, "Raise it, or lower --stretch")
-        guess = guess or RUBBER
-        limits = max_force or np.inf, ligament, max(radius, 0 if min_radius else max_width / 40)
-        return cls(
-            stretch, thickness, max_width, *limits, max_stretch or stretch**1.5, guess, behaviour or guess.behaviour
-        )
+        return brief
+
+    @property
+    def min_width(self) -> float:
+        return max(_WIDTH * self.thickness, self.min_ligament)
+
+    @property
+    def strip_width(self) -> float:
+        """Of the plain strip that a design is set against."""
+        return max(self.max_width / 5, _WIDTH * self.thickness)
 
     @property
     def elastic(self) -> Model:
@@ -74,14 +102,20 @@ class Brief:
     @cached_property
     def modulus(self) -> float:
         """Young's, of the guess at rest, in MPa."""
-        return float(homogeneous_test(self.guess, "uniaxial", np.array([1.001]), 1)[1][0] / 0.001)
+        _, stress = homogeneous_test(self.guess, "uniaxial", np.array([1 + _SMALL_STRAIN]), axis=1)
+        return float(stress[0] / _SMALL_STRAIN)
 
     @property
-    def out_of_plane(self) -> str:
-        return "incompressible" if self.guess.incompressible else "unknown"
+    def out_of_plane(self) -> OutOfPlane:
+        """What a test with one camera can assume."""
+        return OutOfPlane.INCOMPRESSIBLE if self.guess.incompressible else OutOfPlane.UNKNOWN
 
     @property
     def modes(self) -> dict[str, float]:
-        """The last stretch of each mode. Equibiaxial tension ends at about the strain energy of the others."""
-        s = self.stretch
-        return {"uniaxial": s, "pure-shear": s, "compression": 1 / s, "equibiaxial": s**0.75}
+        """The last stretch of each mode."""
+        return {
+            "uniaxial": self.stretch,
+            "pure-shear": self.stretch,
+            "compression": 1 / self.stretch,
+            "equibiaxial": self.stretch**_BIAXIAL_STRAIN,
+        }

@@ -1,17 +1,33 @@
-"""A rectangle with round holes and notches, which a laboratory can punch, and its drawings."""
+"""A rectangle with round holes and notches, which a laboratory can punch."""
 
 from dataclasses import dataclass
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from workbench.arrays import Floats
 from workbench.design.brief import Brief
-from workbench.io.storage import atomic, write_text
 
 UNSEEN = 0.1  # of the free length, next to each grip
-TAB = 20.0  # mm of sheet inside each grip
+# A sheet that is shorter than so many thicknesses would feel the grips through its thickness. One that is shorter than
+# this share of its width would show the camera too little.
+_SHORTEST_THICKNESSES, _SHORTEST_SHARE = 12, 0.25
+_LONGEST = 2  # widths
+_MOST_HOLES = 3
+_LARGEST_RADIUS = 0.3  # of the length
+_LEAST_SPACING, _MOST_SPACING = 0.25, 0.85  # between the outer holes, of the width
+_SINGLE_HOLE = 0.35  # of that spacing, off the middle
+_MOST_STAGGER = 0.25  # of the length, to either side of the middle
+_SEGMENTS = 32  # in a quarter of a circle
+
+
+class Hole(NamedTuple):
+    """In mm. A notch is a hole with its centre on a side."""
+
+    x: float
+    y: float
+    radius: float
 
 
 @dataclass(frozen=True)
@@ -20,94 +36,74 @@ class Shape:
 
     width: float
     length: float
-    holes: tuple[tuple[float, float, float], ...] = ()  # x, y and the radius. A notch has its centre on a side.
+    holes: tuple[tuple[float, float, float], ...] = ()  # each as a Hole
 
     @classmethod
-    def of(cls, z: Floats, brief: Brief) -> "Shape | None":
-        """From seven numbers in [0, 1], rounded to half a millimetre. None if it cannot be cut.
-
-        They set the width, the length, the number of holes, their radius, spread and stagger, and the notches.
-        """
-
-        def rounded(x: float) -> float:
-            return round(2 * x) / 2
+    def of(cls, numbers: Floats, brief: Brief) -> "Shape | None":
+        """From seven numbers in [0, 1], each from the least to the most of what it sets. None if it cannot be cut."""
+        of_width, of_length, of_count, of_radius, of_spacing, of_stagger, of_notches = map(float, numbers)
+        width = min(_between(brief.min_width, brief.max_width, of_width), brief.max_width)
+        shortest = max(_SHORTEST_THICKNESSES * brief.thickness, _SHORTEST_SHARE * width)
+        length = _between(shortest, max(_LONGEST * width, shortest), of_length)
 
         def radius(share: float) -> float:
-            return max(rounded(brief.min_radius * (0.3 * length / brief.min_radius) ** share), brief.min_radius)
+            return float(max(_between(brief.min_radius, _LARGEST_RADIUS * length, share), brief.min_radius))
 
-        narrowest = max(8 * brief.thickness, brief.min_ligament)
-        width = min(rounded(narrowest * (brief.max_width / narrowest) ** z[0]), brief.max_width)
-        # A shorter sheet would feel the grips through its thickness, and show the camera too little.
-        shortest = max(12 * brief.thickness, width / 4)
-        length = rounded(shortest * (max(2 * width, shortest) / shortest) ** z[1])
-        places = np.linspace(-0.5, 0.5, count) if (count := min(int(4 * z[2]), 3)) > 1 else np.full(count, 0.35)
-        holes = [
-            (
-                rounded(width * (0.5 + (0.25 + 0.6 * z[4]) * x)),
-                rounded(length * (0.5 + 0.25 * z[5] * (-1) ** k)),
-                radius(z[3]),
-            )
-            for k, x in enumerate(places)
-        ]
-        holes += [(x, rounded(length / 2), radius(2 * z[6] - 1)) for x in (0.0, width) if z[6] > 0.5]
-        shape = cls(width, length, tuple((float(x), float(y), float(r)) for x, y, r in holes))
+        count = min(int((_MOST_HOLES + 1) * of_count), _MOST_HOLES)
+        spacing = _LEAST_SPACING + (_MOST_SPACING - _LEAST_SPACING) * of_spacing
+        places = [_SINGLE_HOLE] if count == 1 else np.linspace(-0.5, 0.5, count).tolist()
+        holes = []
+        for number, place in enumerate(places):
+            x = width * (0.5 + spacing * place)
+            y = length * (0.5 + _MOST_STAGGER * of_stagger * (-1) ** number)
+            holes.append(Hole(_rounded(x), _rounded(y), radius(of_radius)))
+        if of_notches > 0.5:  # the lower half of its range means none
+            holes += [Hole(side, _rounded(length / 2), radius(2 * of_notches - 1)) for side in (0.0, float(width))]
+        shape = cls(width, length, tuple(holes))
         return shape if shape.least_ligament() >= brief.min_ligament else None
+
+    def is_notch(self, x: float) -> bool:
+        """Whether a hole with its centre at this x is one."""
+        return x in (0, self.width)
 
     def least_ligament(self) -> float:
         """Between holes, to the sides, and to the middle of the unseen part at each grip."""
         if not self.holes:
             return self.width
-        x, y, r = np.transpose(self.holes)
-        between = np.hypot(x - x[:, None], y - y[:, None]) - r - r[:, None] + np.diag(np.full(len(r), np.inf))
-        sides, ends = (np.minimum(at, size - at) - r for at, size in ((x, self.width), (y, self.length)))
-        return float(
-            min(between.min(), sides[x % self.width > 0].min(initial=np.inf), ends.min() - UNSEEN * self.length / 2)
-        )
+        ligaments = []
+        for number, (x, y, radius) in enumerate(self.holes):
+            ligaments.append(min(y, self.length - y) - radius - UNSEEN * self.length / 2)
+            if not self.is_notch(x):
+                ligaments.append(min(x, self.width - x) - radius)
+            for other_x, other_y, other_radius in self.holes[:number]:
+                ligaments.append(np.hypot(x - other_x, y - other_y) - radius - other_radius)
+        return float(min(ligaments))
 
     def polygon(self, tab: float = 0.0) -> shapely.Polygon:
-        holes = [shapely.Point(x, y).buffer(r, quad_segs=32) for x, y, r in self.holes]
+        """With so many mm of sheet inside each grip."""
+        holes = [shapely.Point(x, y).buffer(radius, quad_segs=_SEGMENTS) for x, y, radius in self.holes]
         return shapely.box(0, -tab, self.width, self.length + tab).difference(shapely.union_all(holes))
 
     def geo(self) -> str:
+        """The text of a gmsh file."""
         lines = [
             "// The free part between two straight grips, along its lowest and highest edges. Pull along y. In mm.",
             'SetFactory("OpenCASCADE");',
             f"Rectangle(1) = {{0, 0, 0, {self.width:g}, {self.length:g}}};",
-            *(f"Disk({tag}) = {{{x:g}, {y:g}, 0, {r:g}}};" for tag, (x, y, r) in enumerate(self.holes, 2)),
         ]
+        for tag, (x, y, radius) in enumerate(self.holes, start=2):
+            lines.append(f"Disk({tag}) = {{{x:g}, {y:g}, 0, {radius:g}}};")
         if self.holes:
-            lines.append(
-                f"BooleanDifference{{ Surface{{1}}; Delete; }}{{ Surface{{2:{len(self.holes) + 1}}}; Delete; }}"
-            )
+            last_tag = len(self.holes) + 1
+            lines.append(f"BooleanDifference{{ Surface{{1}}; Delete; }}{{ Surface{{2:{last_tag}}}; Delete; }}")
         return "\n".join(lines) + "\n"
 
-    def write_drawings(self, folder: Path) -> None:
-        """specimen.dxf and specimen.svg: the cut, with a tab for each grip, and the grips' edges as marks."""
-        import ezdxf
 
-        outline = shapely.get_coordinates(self.polygon(TAB).exterior)[:-1]
-        circles = [hole for hole in self.holes if hole[0] % self.width]
-        marks = [((0.0, y), (self.width, y)) for y in (0.0, self.length)]
-        drawing = ezdxf.new(units=4)  # type: ignore[attr-defined]
-        space, cut = drawing.modelspace(), {"layer": drawing.layers.add("CUT", color=1).dxf.name}
-        space.add_lwpolyline(outline.tolist(), close=True, dxfattribs=cut)
-        for x, y, r in circles:
-            space.add_circle((x, y), r, dxfattribs=cut)
-        drawing.layers.add("MARK", color=5)
-        for start, end in marks:
-            space.add_line(start, end, dxfattribs={"layer": "MARK"})
-        with atomic(folder / "specimen.dxf") as partial:
-            drawing.saveas(partial)
+def _rounded(length: float) -> float:
+    """To half a millimetre."""
+    return round(2 * length) / 2
 
-        wide, tall = self.width + 10, self.length + 2 * TAB + 10
-        parts = [f'<polygon points="{" ".join(f"{x:.3f},{y:.3f}" for x, y in outline)}"/>']
-        parts += [f'<circle cx="{x:g}" cy="{y:g}" r="{r:g}"/>' for x, y, r in circles]
-        parts += [
-            f'<path d="M{a:g},{b:g} L{c:g},{d:g}" stroke="blue" stroke-dasharray="2"/>' for (a, b), (c, d) in marks
-        ]
-        write_text(
-            folder / "specimen.svg",
-            f'<svg xmlns="http://www.w3.org/2000/svg" width="{wide:g}mm" height="{tall:g}mm" '
-            f'viewBox="0 0 {wide:g} {tall:g}">\n<g transform="translate(5,{tall - 5 - TAB:g}) scale(1,-1)" '
-            f'fill="none" stroke="red" stroke-width="0.1">\n{"\n".join(parts)}\n</g>\n</svg>\n',
-        )
+
+def _between(least: float, most: float, share: float) -> float:
+    """A length at this share of the way, on a logarithmic scale."""
+    return _rounded(least * (most / least) ** share)
