@@ -1,6 +1,6 @@
 """A card's law, Mullins effect and Prony series, fitted together to the cycles of a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -75,7 +75,7 @@ def _law_unknowns(law: BuiltIn) -> dict[str, _Unknown]:
     return unknowns
 
 
-def _softening_unknowns(law: BuiltIn, cycles: Cycles, rules: Rules) -> Mapping[str, _Unknown]:
+def _softening_unknowns(law: BuiltIn, cycles: Cycles, rules: Rules) -> dict[str, _Unknown]:
     """They start from the share of the stress that the model can lose, and scale with the largest energy W."""
     terms = cycles.model.memory.of_kind(Softening)
     if not terms:
@@ -95,7 +95,7 @@ def _softening_unknowns(law: BuiltIn, cycles: Cycles, rules: Rules) -> Mapping[s
     }
 
 
-def _prony_unknowns(law: BuiltIn, cycles: Cycles) -> Mapping[str, _Unknown]:
+def _prony_unknowns(law: BuiltIn, cycles: Cycles) -> dict[str, _Unknown]:
     """Equal terms, evenly spread in the logarithm of the times that the cycles resolve."""
     branches = cycles.model.memory.of_kind(Branch)
     if not branches:

@@ -4,6 +4,7 @@ import base64
 import io
 import math
 import warnings
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -115,7 +116,8 @@ def _png(figure: Figure) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
         canvas.draw()
     buffer = io.BytesIO()
-    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(buffer, "png", compress_level=1)
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image.save(buffer, "png", compress_type=zlib.Z_RLE)
     return buffer.getvalue()
 
 

@@ -119,7 +119,8 @@ def frame(ax: Axes, limits: Floats) -> None:
 
 def colour_bar(ax: Axes, scale: ScalarMappable) -> None:
     """To the right of the panel."""
-    width, height = ax.bbox.size / drawing.DPI
+    width = ax.bbox.width / drawing.DPI
+    height = ax.bbox.height / drawing.DPI
     length = max(height, _SHORTEST_BAR)
     place = ax.inset_axes((1 + _BAR_GAP / width, (1 - length / height) / 2, _BAR_WIDTH / width, length / height))
     numbers = ScalarFormatter(useOffset=False)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from workbench.arrays import Floats
 from workbench.materials import symmetric as sym
@@ -21,8 +23,8 @@ from workbench.report.drawing import BLUE, COLOURS, GREY, INK, SKY
 from workbench.report.loops import Loop
 
 _SAMPLES = "other models that explain the data"
-_MEASURED = {"linewidth": 3.5, "alpha": 0.3}
-_MODEL = {"linewidth": 1.1}
+_MEASURED: dict[str, Any] = {"linewidth": 3.5, "alpha": 0.3}
+_MODEL: dict[str, Any] = {"linewidth": 1.1}
 _UNLIKE_DURATIONS = 10  # specimens that differ by more than this factor get a logarithmic time
 _SHOWN_OF_SHORTEST = 50  # which starts this many times below the shortest
 _PEAKS, _STRETCHES = 3, 30
@@ -43,10 +45,17 @@ def curve_figure(loops: Sequence[Loop]) -> Figure:
     for ax, x_label in zip(axes, ("Stretch", "Time (s)"), strict=False):
         drawing.label(ax, x_label, "Nominal stress (MPa)")
     if durations and max(durations) > _UNLIKE_DURATIONS * min(durations):
-        axes[1].set_xscale("log")
+        _logarithmic_time(axes[1])
         axes[1].set_xlim(left=min(durations) / _SHOWN_OF_SHORTEST)
     drawing.legend(figure, columns=5)
     return figure
+
+
+def _logarithmic_time(ax: Axes) -> None:
+    """With plain numbers. Powers of ten would start Matplotlib's parser of formulas, which is slow."""
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(LogFormatter())
 
 
 def memory_figure(model: Model) -> Figure:
@@ -70,7 +79,7 @@ def _spectrum(memory: Memory) -> Floats:
 
 
 def _draw_spectrum(ax: Axes, model: Model) -> None:
-    ax.set_xscale("log")
+    _logarithmic_time(ax)
     if "time" in model.coverage.limits:
         ax.axvspan(*model.coverage.limits["time"], color=GREY, alpha=0.15, linewidth=0, label="times of the data")
     times, moduli = _spectrum(model.memory).T
