@@ -140,8 +140,11 @@ def _is_their_mesh(path: Path, survey: Survey) -> bool:
     first = survey.frames[0]
     rows = corner_rows(read_elements(survey.probe.model_copy(update={"elements": path})), first.coordinates, first.ids)
     sides = np.linalg.norm(first.coordinates[rows[:, 0]] - first.coordinates[rows[:, 1]], axis=1)
-    small = np.median(sides) < 3 * np.linalg.norm(np.ptp(first.coordinates[rows[:, 0]], axis=0)) / len(rows) ** (1 / 3)
-    return bool(small and len(np.unique(rows)) > 0.5 * len(first.table))
+    # Paired with the wrong points, an element would span much of the specimen.
+    diagonal = np.linalg.norm(np.ptp(first.coordinates[rows[:, 0]], axis=0))
+    elements_are_small = np.median(sides) < 3 * diagonal / len(rows) ** (1 / 3)
+    uses_most_points = len(np.unique(rows)) > len(first.table) / 2
+    return bool(elements_are_small and uses_most_points)
 
 
 def _purpose(table: Table) -> str | None:

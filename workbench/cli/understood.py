@@ -47,20 +47,20 @@ def _said(notes: Sequence[str], warnings: Sequence[str]) -> list[str]:
 
 
 def _specimen(test: Measurement) -> list[str]:
-    columns = zip("xyz", test.points.round(6).T + 0.0, strict=False)
-    region = ", ".join(f"{axis} {x.min():.4g} to {x.max():.4g} mm" for axis, x in columns)
-    sheet = test.dimension == 2
-    size = f"area {test.areas().sum():,.5g} mm2" if sheet else f"volume {test.volumes().sum():,.5g} mm3"
+    columns = zip("xyz", test.points.round(6).T, strict=False)
+    region = ", ".join(f"{axis} {x.min():z.4g} to {x.max():z.4g} mm" for axis, x in columns)
+    rows = []
+    if test.out_of_plane.is_sheet:
+        rows.append(("Region", f"{region}, area {test.areas().sum():,.5g} mm2"))
+        rows.append(("Mesh", f"{len(test.points):,} nodes, {len(test.triangles):,} triangles"))
+        rows.append(("Thickness", f"{test.thickness:g} mm, under load {THICKNESS_UNDER_LOAD[test.out_of_plane]}"))
+    else:
+        rows.append(("Region", f"{region}, volume {test.volumes().sum():,.5g} mm3"))
+        rows.append(("Mesh", f"{len(test.points):,} nodes, {len(test.triangles):,} tetrahedra"))
+    along = "" if test.load_axis is None else f", along {'xyz'[test.load_axis]}"
     names, members, _ = test.boundary.channels()
-    rows = [
-        ("Region", f"{region}, {size}"),
-        ("Mesh", f"{len(test.points):,} nodes, {len(test.triangles):,} {'triangles' if sheet else 'tetrahedra'}"),
-        *(
-            [("Thickness", f"{test.thickness:g} mm, under load {THICKNESS_UNDER_LOAD[test.out_of_plane]}")]
-            if sheet
-            else []
-        ),
-        ("Load steps", f"{test.frames}" + ("" if test.load_axis is None else f", along {'xyz'[test.load_axis]}")),
+    rows += [
+        ("Load steps", f"{test.frames}{along}"),
         *(("Force sum", f"{name}, on {nodes.sum():,} nodes") for name, nodes in zip(names, members, strict=True)),
         ("Unknown", f"{(test.boundary.role == UNKNOWN).sum():,} nodal forces"),
         ("Known or free", f"{(test.boundary.role == KNOWN).sum():,} nodal forces"),

@@ -232,9 +232,10 @@ def _placed(points: Floats, rows: list[list[str]]) -> Floats:
         if len(row) <= 3:
             points = points + np.pad(row, (0, 3 - len(row)))
         elif row[6]:
-            axis = row[3:6] - row[:3]
+            origin = row[:3]
+            axis = row[3:6] - origin
             turn = Rotation.from_rotvec(row[6] * axis / np.linalg.norm(axis), degrees=True)
-            points = row[:3] + turn.apply(points - row[:3])
+            points = origin + turn.apply(points - origin)
     return points
 
 
@@ -275,10 +276,10 @@ def read_deck(path: Path) -> Deck:
     if not reader.blocks:
         raise InputError(path, "it has no elements", "Give an input file with *NODE and *ELEMENT, and its instances")
     return Deck(
-        np.concatenate([items.labels for items in reader.nodes.values()]),
-        np.concatenate(reader.points),
-        reader.blocks,
-        _merged({scope: items.sets for scope, items in reader.nodes.items()}),
-        _merged({scope: items.sets for scope, items in reader.elements.items()}),
-        _merged(reader.surfaces),
+        node_labels=np.concatenate([items.labels for items in reader.nodes.values()]),
+        points=np.concatenate(reader.points),
+        blocks=reader.blocks,
+        node_sets=_merged({scope: items.sets for scope, items in reader.nodes.items()}),
+        element_sets=_merged({scope: items.sets for scope, items in reader.elements.items()}),
+        surfaces=_merged(reader.surfaces),
     )

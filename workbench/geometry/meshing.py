@@ -140,6 +140,7 @@ def pieces(cells: Integers) -> Integers:
     """For each node, the number from 0 of the connected piece that it belongs to."""
     from scipy.sparse import coo_array, csgraph
 
-    count, first = cells.max() + 1, np.repeat(cells[:, 0], cells.shape[1])
+    count = cells.max() + 1
+    first = np.repeat(cells[:, 0], cells.shape[1])
     links = coo_array((np.ones(cells.size, dtype=bool), (first, cells.ravel())), shape=(count, count))
     return csgraph.connected_components(links, directed=False)[1]

@@ -54,7 +54,8 @@ def _decode(data: bytes, code_page: str | None) -> str:
             return data.decode(encoding)
     head = data[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
+    every_other_byte_is_zero = max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16
+    if every_other_byte_is_zero:  # ASCII as UTF-16 without its mark
         return data.decode("utf-16-le" if odd > even else "utf-16-be")
     try:
         return data.decode("utf-8")

@@ -52,7 +52,8 @@ def read_sheet(path: Path, name: str | None) -> tuple[Sheet, tuple[str, ...]]:
         cause = f"no sheet holds rows of numbers. Those with cells are {listed}"
         raise InputError(path, cause, "Give a table with one column for each quantity. Save formulas with their values")
     best = max(filled, key=lambda own: filled[own])
-    return sheets[best], (f"Of the sheets of {path.name}, {best!r} was read.",) * (len(sheets) > 1)
+    notes = (f"Of the sheets of {path.name}, {best!r} was read.",) if len(sheets) > 1 else ()
+    return sheets[best], notes
 
 
 def _is_numbers(row: list[float | str]) -> bool:

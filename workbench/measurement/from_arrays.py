@@ -71,20 +71,13 @@ def measurement_from_arrays(
     check_count(name, len(X), MAX_POINTS, "points", "Give fewer")
     u = _array(name, "displacements", displacements, None, len(X), 3 if volume else (2, 3))
     frames = len(u)
-    X, u = (np.concatenate([a, np.zeros((*a.shape[:-1], 3 - a.shape[-1]))], axis=-1) for a in (X[:, : u.shape[2]], u))
+    X = _in_space(X[:, : u.shape[2]])  # z counts only if its displacement is given too
+    u = _in_space(u)
     u[np.isnan(u + X).any(axis=2)] = np.nan
     h = None if deformed_thickness is None else _array(name, "deformed_thickness", deformed_thickness, frames, len(X))
     nodal = None if nodal_forces is None else _array(name, "nodal_forces", nodal_forces, frames, len(X), 2)
-    tracks = Tracks(name, tuple(str(frame) for frame in range(frames)), X, u, thickness=h)
-
-    given = force if isinstance(force, Mapping) else {} if force is None else {"force": force}
-    forces = {}
-    for channel in settings.channels() if given or settings.edges or nodal is None else ():
-        if channel not in given:
-            raise InputError(name, f"no force is given for the channel {channel!r}", "Pass it in `force`")
-        forces[channel] = _array(name, f"force {channel!r}", given[channel], frames)
-        if np.isnan(forces[channel]).any():
-            raise InputError(name, f"force {channel!r} has values that are not finite", "Leave those frames out")
+    tracks = Tracks(name, frame_names=tuple(map(str, range(frames))), points=X, displacements=u, thickness=h)
+    forces = _forces(name, force, frames, settings, has_nodal_forces=nodal is not None)
 
     drawn = None
     if outline is not None:
@@ -93,10 +86,40 @@ def measurement_from_arrays(
         drawn = outline_from_loops(name, [_array(name, "a loop of outline", loop, None, 2) for loop in outline])
     loading = per_frame(name, forces, _times(name, times, frames, settings))
     cells = None if elements is None else _elements(name, elements, volume)
-    recording = Recording(tracks, forces, cells, drawn, nodal, None, loading.times, loading.log)
+    recording = Recording(
+        tracks, forces, elements=cells, outline=drawn, nodal_forces=nodal, times=loading.times, log=loading.log
+    )
     journal = Journal()
     chosen = representative_frames(forces, frames, settings.max_frames, journal, loading.times)
     return assemble(recording.of_frames(chosen), settings, journal)
+
+
+def _in_space(vectors: Floats) -> Floats:
+    """Vectors (..., 2) with a zero z, and vectors (..., 3) as they are."""
+    return np.concatenate([vectors, np.zeros((*vectors.shape[:-1], 3 - vectors.shape[-1]))], axis=-1)
+
+
+def _forces(
+    name: str,
+    force: ArrayLike | Mapping[str, ArrayLike] | None,
+    frames: int,
+    settings: SpecimenSettings,
+    has_nodal_forces: bool,
+) -> dict[str, Floats]:
+    """Each channel that the boundary names, (frames,). Nodal forces alone need none."""
+    given: Mapping[str, ArrayLike] = {}
+    if force is not None:
+        given = force if isinstance(force, Mapping) else {"force": force}
+    if has_nodal_forces and not given and not settings.edges:
+        return {}
+    forces = {}
+    for channel in settings.channels():
+        if channel not in given:
+            raise InputError(name, f"no force is given for the channel {channel!r}", "Pass it in `force`")
+        forces[channel] = _array(name, f"force {channel!r}", given[channel], frames)
+        if np.isnan(forces[channel]).any():
+            raise InputError(name, f"force {channel!r} has values that are not finite", "Leave those frames out")
+    return forces
 
 
 def _times(name: str, times: ArrayLike | None, frames: int, settings: SpecimenSettings) -> Floats | None:

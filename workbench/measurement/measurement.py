@@ -17,7 +17,9 @@ from workbench.io.storage import load_record, save_record
 from workbench.materials.kinematics import cell_sizes, embed, shape_gradients
 from workbench.measurement.out_of_plane import OutOfPlane
 
-KNOWN, UNKNOWN = -1, -2
+# The roles of a degree of freedom that is in no group: see ``Boundary``.
+KNOWN = -1
+UNKNOWN = -2
 # The corners of each side of a triangle and of a tetrahedron, in the order that ``boundary_sides`` promises.
 _SIDES = {3: [[0, 1], [1, 2], [2, 0]], 4: [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]]}
 
@@ -39,7 +41,8 @@ class Boundary(ReadOnly):
 
         Known nodal forces count as one channel for each axis and sign.
         """
-        names, forces = list(self.names), list(self.sums.T)
+        names = list(self.names)
+        forces = list(self.sums.T)
         members = [self.role == group for group in range(len(names))]
         if self.nodal_forces is not None:
             total = np.where(self.role == KNOWN, self.nodal_forces.sum(axis=0), 0.0)
@@ -155,11 +158,14 @@ def cell_sides(cells: Integers) -> tuple[Integers, Integers]:
     """All sides (cells (d + 1), d), cell by cell, and the number of each one's twin in the next cell, or -1."""
     sides = cells[:, _SIDES[cells.shape[1]]].reshape(-1, cells.shape[1] - 1).astype(np.int64)
     corners = np.sort(sides, axis=1)
+    # Sorted by their corners, twins come next to each other. Two corners in one key make the sort faster.
     keys = [corners[:, 0] * (sides.max() + 1) + corners[:, 1], *corners.T[2:]]
     order = np.lexsort(keys)
     same = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)
     twins = np.full(len(sides), -1)
-    twins[order[:-1][same]], twins[order[1:][same]] = order[1:][same], order[:-1][same]
+    one, other = order[:-1][same], order[1:][same]
+    twins[one] = other
+    twins[other] = one
     return sides, twins
 
 

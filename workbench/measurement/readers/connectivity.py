@@ -12,6 +12,8 @@ from workbench.io.units import plain
 from workbench.materials.kinematics import triangle_areas
 from workbench.measurement.measurement import cell_sides
 
+NO_SIZE = 1e-9  # of the usual area or volume: an element with less is flat
+
 # By the number of an element's nodes, of which the corners come first: it as a quadrilateral, or as a hexahedron.
 PLANE_CORNERS = dict.fromkeys((3, 6, 7), (0, 1, 2, 2)) | dict.fromkeys((4, 8, 9), (0, 1, 2, 3))
 SOLID_CORNERS = (
@@ -102,7 +104,7 @@ def triangulate(elements: Connectivity, points: Floats, ids: Floats | None) -> t
     origin = np.concatenate([np.arange(len(corners)), quads])
 
     area = triangle_areas(points, triangles)
-    if (flat := np.abs(area) <= 1e-9 * np.median(np.abs(area))).any():
+    if (flat := np.abs(area) <= NO_SIZE * np.median(np.abs(area))).any():
         raise elements.error(origin[flat.argmax()], "it has no area", "Remove it, or correct its nodes")
     triangles[area < 0] = triangles[area < 0][:, [0, 2, 1]]
     check_overlap(elements, triangles, origin)

@@ -15,6 +15,7 @@ from workbench.measurement.readers.connectivity import Connectivity, corner_colu
 
 PLANE = re.compile(r"CP[SE]|M3D|SFM3D|S[3489]|STRI|DC2D|DS\d")  # plane stress and strain, membranes and shells
 SOLID = re.compile(r"D?C3D(\d+)")
+LABELS = re.compile(r"[0-9]{1,15}( [0-9]{1,15})+")
 
 
 def inp_elements(path: Path, solid: bool) -> Connectivity:
@@ -25,7 +26,8 @@ def inp_elements(path: Path, solid: bool) -> Connectivity:
     labels = None
     if re.search(r"(?im)^[ \t]*\*(node[ \t]*(,|$)|include)", text):
         deck = read_deck(path)
-        blocks, labels = [(block.kind, block.cells) for block in deck.blocks], deck.node_labels
+        blocks = [(block.kind, block.cells) for block in deck.blocks]
+        labels = deck.node_labels
     else:
         blocks = _bare_blocks(path, text, solid)
     kinds = SOLID if solid else PLANE
@@ -60,18 +62,19 @@ def _bare_blocks(path: Path, text: str, solid: bool) -> list[tuple[str, Integers
     cards = [("", first)]
     for keyword, data in zip(pieces[::2], pieces[1::2], strict=True):
         if re.match(r"(?i)element\s*(,|$)", keyword):
-            cards.append((kind[1].upper() if (kind := re.search(r"(?i)type\s*=\s*(\w+)", keyword)) else "", data))
+            kind = re.search(r"(?i)type\s*=\s*(\w+)", keyword)
+            cards.append((kind[1].upper() if kind else "", data))
     blocks = []
     for name, data in cards:
         rows = [line.replace(",", " ").split() for line in data.split("\n") if line.strip(", \t")]
         if solid and (count := SOLID.match(name)):  # such an element may take several lines
-            words, step = [word for row in rows for word in row], 1 + int(count[1][:3])
+            words = [word for row in rows for word in row]
+            step = 1 + int(count[1][:3])
             rows = [words[start : start + step] for start in range(0, len(words), step)]
-        if faulty := next(
-            (row for row in rows if not re.fullmatch(r"[0-9]{1,15}( [0-9]{1,15})+", " ".join(row))), None
-        ):
-            cause = f"{', '.join(faulty)[:60]!r} is not an element's number followed by its nodes"
-            raise InputError(path, cause, "Correct the line")
+        for row in rows:
+            if not LABELS.fullmatch(" ".join(row)):
+                cause = f"{', '.join(row)[:60]!r} is not an element's number followed by its nodes"
+                raise InputError(path, cause, "Correct the line")
         blocks += [
             (name, np.array([row[1:] for row in rows if len(row) == size], np.int64))
             for size in sorted(set(map(len, rows)))

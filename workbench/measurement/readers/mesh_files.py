@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,21 +46,27 @@ PLANE_CELLS = {"tria": 3, "quad": 4}  # corners, by the start of meshio's name
 SOLID_CELLS = {"tetr": 4, "pyra": 5, "wedg": 6, "hexa": 8}
 DISPLACEMENT = ("displacement", "displacements", "u", "disp", "displ", "displacementfield", "displacementvector")
 
-type Mesh = tuple[Floats, Mapping[str, Any], list[tuple[str, Any]]]  # points, point data, cell blocks
 type Step = tuple[str, Callable[[], Table]]
+
+
+class Mesh(NamedTuple):
+    points: Floats  # (points, 2 or 3)
+    point_data: Mapping[str, Any]
+    blocks: list[tuple[str, Any]]  # meshio's name of a kind of cell, and the nodes (cells, nodes of a cell)
 
 
 def mesh_steps(paths: Sequence[Path], solid: bool) -> tuple[list[Step], Floats | None, Connectivity | None]:
     """The named readers of the frames, their times when one file holds them all, and the first frame's cells."""
     times, loaders = _time_series(paths[0]) if len(paths) == 1 else ([], [])
-    if loaders:
-        sources = [(f"t = {time:.8g}", paths[0], load) for time, load in zip(times, loaders, strict=True)]
+    steps: list[Step]
+    if times:
+        steps = [(f"t = {t:.8g}", partial(_table, paths[0], load)) for t, load in zip(times, loaders, strict=True)]
     else:
-        sources = [(path.name, path, partial(_read_mesh, path)) for path in paths]
+        loaders = [partial(_read_mesh, path) for path in paths]
+        steps = [(path.name, partial(_table, path, load)) for path, load in zip(paths, loaders, strict=True)]
     with _reading(paths[0]):
-        elements = _elements(paths[0], sources[0][2](), solid)
-    steps: list[Step] = [(name, partial(_table, path, load)) for name, path, load in sources]
-    return steps, np.array(times) if loaders else None, elements
+        elements = _elements(paths[0], loaders[0](), solid)
+    return steps, np.array(times) if times else None, elements
 
 
 def mesh_elements(path: Path, solid: bool) -> Connectivity:
@@ -68,7 +74,7 @@ def mesh_elements(path: Path, solid: bool) -> Connectivity:
         mesh = _read_mesh(path)
         elements = _elements(path, mesh, solid)
     if elements is None:
-        found = some(sorted({kind for kind, _ in mesh[2]})) or "only points"
+        found = some(sorted({kind for kind, _ in mesh.blocks})) or "only points"
         cause = f"it needs {'tetrahedra or hexahedra' if solid else 'triangles or quadrilaterals'}, and it has {found}"
         raise InputError(path, cause, f"Give a mesh of the specimen's {'volume' if solid else 'face'}")
     return elements
@@ -116,7 +122,7 @@ def _xdmf_series(path: Path) -> tuple[list[float], list[Callable[[], Mesh]]]:
         points, cells = reader.read_points_cells()
         steps = [reader.read_data(step)[:2] for step in range(reader.num_steps)]
     blocks = [(block.type, block.data) for block in cells]
-    return [time for time, _ in steps], [partial(tuple, (points, data, blocks)) for _, data in steps]  # type: ignore[misc]
+    return [time for time, _ in steps], [partial(Mesh, points, data, blocks) for _, data in steps]
 
 
 def _read_mesh(path: Path) -> Mesh:
@@ -127,7 +133,7 @@ def _read_mesh(path: Path) -> Mesh:
     import meshio
 
     mesh = meshio.read(path, MESHIO.get(path.suffix.lower()))
-    return mesh.points, mesh.point_data, [(block.type, block.data) for block in mesh.cells]
+    return Mesh(mesh.points, mesh.point_data, [(block.type, block.data) for block in mesh.cells])
 
 
 def _from_vtk(data: Any) -> Mesh:
@@ -135,15 +141,18 @@ def _from_vtk(data: Any) -> Mesh:
     grid = data.combine() if hasattr(data, "combine") else data.cast_to_unstructured_grid()
     if grid.n_points == 0:
         raise ValueError("no points")
-    if not any(map(_is_vector, grid.point_data.values())) and any(plain(n) in DISPLACEMENT for n in grid.cell_data):
-        return np.asarray(grid.cell_centers().points), dict(grid.cell_data), []  # a cell for each subset
+    has_point_vectors = any(map(_is_vector, grid.point_data.values()))
+    if not has_point_vectors and any(plain(name) in DISPLACEMENT for name in grid.cell_data):  # a cell for each subset
+        return Mesh(np.asarray(grid.cell_centers().points), dict(grid.cell_data), blocks=[])
     if hasattr(data, "spacing") or type(data).__name__ == "RectilinearGrid":  # the picture's box, not the specimen
-        return np.asarray(grid.points), dict(grid.point_data), []
-    shown = np.asarray(grid.cell_data.get("mask", 1)) > 0
-    starts = grid.cell_offsets[:-1, None]
-    rows = [(name, starts[np.isin(grid.celltypes, kinds) & shown] + list(order)) for name, order, kinds in VTK_CELLS]
-    blocks = [(name, grid.cell_connectivity[index]) for name, index in rows if len(index)]
-    return np.asarray(grid.points), dict(grid.point_data), blocks
+        return Mesh(np.asarray(grid.points), dict(grid.point_data), blocks=[])
+    unmasked = np.asarray(grid.cell_data.get("mask", 1)) > 0
+    blocks = []
+    for name, corners, types in VTK_CELLS:
+        starts = grid.cell_offsets[:-1][np.isin(grid.celltypes, types) & unmasked]
+        if len(starts):
+            blocks.append((name, grid.cell_connectivity[starts[:, None] + list(corners)]))
+    return Mesh(np.asarray(grid.points), dict(grid.point_data), blocks)
 
 
 def _is_vector(array: Any) -> bool:
@@ -152,13 +161,16 @@ def _is_vector(array: Any) -> bool:
 
 def _elements(path: Path, mesh: Mesh, solid: bool) -> Connectivity | None:
     """Only the corners of quadratic cells are used. Of a volume with a mask, only the cells inside it."""
-    corners = SOLID_CELLS if solid else PLANE_CELLS
-    blocks = [np.asarray(nodes)[:, corner_columns(corners[k[:4]], solid)] for k, nodes in mesh[2] if k[:4] in corners]
+    wanted = SOLID_CELLS if solid else PLANE_CELLS
+    blocks = []
+    for kind, cells in mesh.blocks:
+        if corners := wanted.get(kind[:4]):
+            blocks.append(np.asarray(cells)[:, corner_columns(corners, solid)])
     if not blocks:
         return None
     nodes = np.concatenate(blocks).astype(np.int64)
-    if solid and "mask" in mesh[1]:
-        nodes = nodes[(np.ravel(mesh[1]["mask"]) > 0)[nodes].all(axis=1)]
+    if solid and "mask" in mesh.point_data:
+        nodes = nodes[(np.ravel(mesh.point_data["mask"]) > 0)[nodes].all(axis=1)]
     return Connectivity(str(path), nodes, by_position=True, solid=solid) if len(nodes) else None
 
 
@@ -166,7 +178,9 @@ def _table(path: Path, load: Callable[[], Mesh]) -> Table:
     """A vector `name` becomes the columns `name_x`, `name_y` and `name_z`."""
     with _reading(path):
         points, data, _ = load()
-        arrays = {name: np.reshape(array, (len(points), -1)) for name, array in data.items() if name[:5] != "gmsh:"}
+        arrays = {
+            name: np.reshape(array, (len(points), -1)) for name, array in data.items() if not name.startswith("gmsh:")
+        }
     arrays = {name: array for name, array in arrays.items() if array.dtype.kind in "biuf"}
     vectors = [name for name, array in arrays.items() if array.shape[1] in (2, 3)]
     moved = [name for name in vectors if plain(name) in DISPLACEMENT]

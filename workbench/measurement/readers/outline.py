@@ -17,6 +17,11 @@ from workbench.measurement.measurement import boundary_sides
 from workbench.measurement.readers.series import open_table
 from workbench.measurement.settings import GEOMETRY_SUFFIXES, MeasurementSettings
 
+# The mesh that turns a geometry into a polygon.
+SIDES_OF_A_CIRCLE = 180
+MOST_SIDES = 10_000  # along the geometry's extent
+FEWEST_SIDES = 40
+
 
 @dataclass(frozen=True, eq=False)
 class Outline:
@@ -29,12 +34,13 @@ def read_outline(path: Path, settings: MeasurementSettings, journal: Journal) ->
     if path.suffix.lower() in GEOMETRY_SUFFIXES:
         return _from_gmsh(path)
     table = open_table(path, settings)
-    x, y = (table.find(axis) for axis in "xy") if any(table.names) or len(table.names) != 2 else (0, 1)
+    is_a_bare_pair = table.names == ("", "")
+    x, y = (0, 1) if is_a_bare_pair else (table.find("x"), table.find("y"))
     if x is None or y is None:
         cause = f"it has no columns x and y. Its columns are {table.listing()}"
         raise InputError(path, cause, "Give the corners as x and y, and with holes a column `loop`")
     unit = "mm" if settings.length_unit in (None, "px") else str(settings.length_unit)
-    journal.notes += table.notes
+    journal.extend(table.notes, table.warnings)
     if not table.units[x] and (unit != "mm" or settings.pixel_size):
         journal.note(f"{path.name} states no unit, and was taken to be in {unit}.")
     corners = np.column_stack([table.numbers(column) * table.scale(column, "length", unit) for column in (x, y)])
@@ -72,11 +78,11 @@ def _from_gmsh(path: Path) -> Outline:
         if not len(gmsh.model.mesh.getElementTypes(2)):
             if not gmsh.model.getEntities(2):
                 raise InputError(path, "it has no surface", "Close its curves with a Plane Surface")
-            box = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-            gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 180)
+            extent = np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0).max()
+            gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", SIDES_OF_A_CIRCLE)
             gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-            gmsh.option.setNumber("Mesh.MeshSizeMin", np.ptp(box, axis=0).max() / 1e4)
-            gmsh.option.setNumber("Mesh.MeshSizeMax", np.ptp(box, axis=0).max() / 40)
+            gmsh.option.setNumber("Mesh.MeshSizeMin", extent / MOST_SIDES)
+            gmsh.option.setNumber("Mesh.MeshSizeMax", extent / FEWEST_SIDES)
             gmsh.model.mesh.generate(2)
         gmsh.model.mesh.setOrder(1)
         gmsh.model.mesh.splitQuadrangles(quality=2)
@@ -92,14 +98,18 @@ def _top_face(path: Path, points: Floats, triangles: Integers) -> shapely.Polygo
     extent = np.ptp(used, axis=0).max()
     areas = triangle_areas(points[:, :2], triangles)
     top = (points[triangles, 2] > used[:, 2].max() - 1e-6 * extent).all(axis=1)
-    if np.abs(areas[top]).sum() <= 0.4 * np.abs(areas).sum() or np.ptp(used, axis=0).argmin() != 2:
+    top_area = np.abs(areas[top]).sum()
+    # Seen along z, a plate's top face is half of all that its faces cover.
+    is_a_plate = top_area > 0.4 * np.abs(areas).sum() and np.ptp(used, axis=0).argmin() == 2
+    if not is_a_plate:
         raise InputError(
             path, "it is neither a surface nor a plate in the x-y plane", "Draw the specimen in that plane"
         )
     turned = np.where(areas[top, None] > 0, triangles[top], triangles[top, ::-1])
     edges = shapely.multilinestrings(points[boundary_sides(turned), :2])
     region = shapely.build_area(edges)
-    if largest_part(region).area < 0.999 * np.abs(areas[top]).sum():
+    is_one_piece = largest_part(region).area >= 0.999 * top_area
+    if not is_one_piece:
         cause = "its surfaces overlap or do not hang together"
         raise InputError(path, cause, "Leave one surface: subtract the holes, and fuse the parts")
     return largest_part(region)

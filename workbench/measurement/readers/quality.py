@@ -18,7 +18,8 @@ WORDS = {"true": 1.0, "yes": 1.0, "ok": 1.0, "wahr": 1.0, "false": 0.0, "no": 0.
 
 def _correlated(values: Floats) -> Mask:
     usual, best = np.quantile(values[values > 0], [0.25, 0.9]) if (values > 0).any() else (0.0, 0.0)
-    return values >= max(NO_CORRELATION, LOW_CORRELATION * best, min(GOOD_CORRELATION, 1 - 6 * (1 - usual)))
+    far_below_usual = 1 - 6 * (1 - usual)  # six times as far from a perfect match
+    return values >= max(NO_CORRELATION, LOW_CORRELATION * best, min(GOOD_CORRELATION, far_below_usual))
 
 
 def _no_error_code(values: Floats) -> Mask:
@@ -44,8 +45,10 @@ def failed_points(table: Table, chosen: tuple[int, float] | None) -> dict[int, M
         if (rule := _RULES.get(plain(name))) and not (chosen and chosen[0] == column):
             failed[column] = ~rule(_flags(table, column))
     if chosen:
-        values = _flags(table, chosen[0])
-        failed[chosen[0]] = ~(values > 0) if chosen[1] > 0 else ~(values <= 0)
+        column, sign = chosen
+        values = _flags(table, column)
+        good = values > 0 if sign > 0 else values <= 0  # an empty cell is neither
+        failed[column] = ~good
     return failed
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from workbench.arrays import Floats, Integers
 from workbench.materials.kinematics import cell_sizes
-from workbench.measurement.readers.connectivity import SOLID_CORNERS, Connectivity, check_overlap, corner_rows
+from workbench.measurement.readers.connectivity import NO_SIZE, SOLID_CORNERS, Connectivity, check_overlap, corner_rows
 
 # Of a hexahedron, counter-clockwise from outside.
 FACES = np.array([[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]])
@@ -17,10 +17,10 @@ def tetrahedra(elements: Connectivity, points: Floats, ids: Floats | None) -> tu
     cells, origin = split_hexahedra(corners)
     volumes = cell_sizes(points, cells)
     totals = np.bincount(origin, volumes, len(corners))
-    if (flat := np.abs(totals) <= 1e-9 * np.median(np.abs(totals))).any():
+    if (flat := np.abs(totals) <= NO_SIZE * np.median(np.abs(totals))).any():
         fix = "Remove it, or list the corners around one face and then around the opposite one"
         raise elements.error(int(flat.argmax()), "it has no volume", fix)
-    if (folded := volumes / totals[origin] <= 1e-9).any():
+    if (folded := volumes / totals[origin] <= NO_SIZE).any():
         fix = "List the corners around one face and then around the opposite one, or mesh with tetrahedra"
         raise elements.error(origin[folded.argmax()], "its faces cross, or it is far from convex", fix)
     cells[volumes < 0] = cells[volumes < 0][:, [0, 2, 1, 3]]
