@@ -13,11 +13,13 @@ from scipy.sparse.csgraph import connected_components
 
 from workbench.arrays import Floats, Integers
 from workbench.ddi.factors import PETSc, to_petsc
+from workbench.fem.linear import rigid_modes
 from workbench.materials.kinematics import cell_sizes
 from workbench.measurement.measurement import KNOWN, UNKNOWN, Boundary, Measurement, boundary_sides
 
 _ALLOWED = 1e-7  # the boundary allows a rigid motion of size 1 that violates it by less than this
 _UNLOADED = 1e-9  # a rigid motion with less than this share of the loads has none to balance
+_IN_PLANE = [0, 1, 5]  # of the rigid modes in space: along x, along y, and about z
 _LOWER_CUT, _UPPER_CUT, _CUTS = 0, 1, 2  # the first groups of a test with a load axis, and their number
 
 
@@ -67,10 +69,10 @@ class Equilibrium:
             known_forces = boundary.nodal_forces[0].ravel()[self._known]
         forces = np.r_[known_forces, boundary.sums[0]]
         motions = _rigid_motions(snapshot.points + snapshot.displacements[0])
-        rigid_modes = self._mean @ motions.reshape(self._Z.shape[0], -1)
+        near_rigid = self._mean @ motions.reshape(self._Z.shape[0], -1)
         free_modes = self._allowed(motions)
         if not free_modes.size:
-            return Equations(self._Z, forces, rigid_modes, self._slots)
+            return Equations(Z=self._Z, forces=forces, rigid_modes=near_rigid, slots=self._slots)
         excess = _unbalanced(forces, free_modes)
         # The first pivots are the equations that hold the free modes best.
         pivots = linalg.qr(free_modes.T, mode="r", pivoting=True)[1]
@@ -78,7 +80,7 @@ class Equilibrium:
         return Equations(
             Z=self._Z[:, kept],
             forces=(forces - excess)[kept],
-            rigid_modes=rigid_modes[kept],
+            rigid_modes=near_rigid[kept],
             slots=self._slots[kept],
             imbalance=float(np.abs(excess).sum() / np.abs(forces).sum()) if forces.any() else 0.0,
         )
@@ -107,12 +109,11 @@ def _unbalanced(forces: Floats, free_modes: Floats) -> Floats:
 def _rigid_motions(x: Floats) -> Floats:
     """The translations and rotations of points (nodes, d), as (nodes, d, 3 or 6)."""
     d = x.shape[1]
-    x = (x - x.mean(axis=0)) / np.ptp(x, axis=0).max()
-    motions = np.zeros((*x.shape, d * (d + 1) // 2))
-    motions[..., :d] = np.eye(d)
-    for k, (i, j) in enumerate(combinations(range(d), 2), start=d):
-        motions[:, i, k], motions[:, j, k] = -x[:, j], x[:, i]
-    return motions
+    centred = (x - x.mean(axis=0)) / np.ptp(x, axis=0).max()
+    modes = rigid_modes(np.pad(centred, ((0, 0), (0, 3 - d))))
+    if d == 2:
+        modes = modes[_IN_PLANE, :, :2]
+    return np.moveaxis(modes, 0, -1)
 
 
 def _node_graph(cells: Integers, nodes: int) -> sparse.csr_array:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from workbench.arrays import Floats, Integers
 from workbench.errors import SolverError
+from workbench.fem.linear import multigrid_solver
 from workbench.parallel import Communicator
 
 # From this size on, MUMPS's dense kernels save more in the factorisation than its slower solves cost in one run of
@@ -17,6 +18,7 @@ _MUMPS_FROM = 60_000
 # A volume's factor grows as n^(4/3) and its cost as n^2. Tuned on a block with voids.
 _MULTIGRID_FROM = 40_000
 _ORDERING, _MINIMUM_FILL = 7, 2  # MUMPS's ICNTL(7). Its default, METIS, takes as long as the factorisation.
+_BALANCED = 1e-8  # the relative residual at which conjugate gradients count as an exact solve
 _LOST_DIGITS = 1e-3  # a factor that returns a vector of size 1 with this error is that of a singular matrix
 _SINGULAR = "A snapshot's pseudo stiffness is singular: the mesh has a part that hangs on one node."
 
@@ -137,19 +139,9 @@ class Multigrid:
         matrix = to_petsc(rows, team, rows.shape[0])
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._in, self._out = matrix.createVecs()
-        # PETSc wants them orthonormal.
-        motions = motions @ np.linalg.inv(np.linalg.cholesky(team.allreduce(motions.T @ motions))).T
-        vectors = [PETSc.Vec().createWithArray(motion.copy(), comm=team) for motion in motions.T]
-        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors, comm=team))
-        self._solver: Any = PETSc.KSP().create(team)
-        self._solver.setOptionsPrefix("ddi_")
-        self._solver.setOperators(matrix)
-        self._solver.setType("cg")
-        self._solver.setTolerances(rtol=1e-8, max_it=1000)
+        self._solver = multigrid_solver(matrix, motions, prefix="ddi_")
+        self._solver.setTolerances(rtol=_BALANCED)
         self._cycle = self._solver.getPC()
-        self._cycle.setType("gamg")
-        self._solver.setFromOptions()
-        self._solver.setUp()
         matrix.destroy()
 
     def apply(self, right_side: Floats) -> Floats:

@@ -21,6 +21,7 @@ from workbench.ddi import clustering
 from workbench.ddi.partition import Piece, scatter
 from workbench.materials import kinematics as kin
 from workbench.materials.database import Database
+from workbench.materials.memory import behaviours
 from workbench.measurement.measurement import Measurement
 from workbench.parallel import Communicator
 
@@ -91,11 +92,16 @@ def needs_histories(tests: Sequence[Measurement], behaviour: str) -> bool:
     return bool(speeds) and min(speeds) < _STEADY * max(speeds)
 
 
+def time_matters(behaviour: str) -> bool:
+    """Whether a material of this behaviour may depend on the rate."""
+    return behaviour == "auto" or any(kind.rate_dependent for kind in behaviours()[behaviour])
+
+
 def past_of(
-    tests: Sequence[Measurement], time_matters: bool, isotropic: bool, pieces: Sequence[Piece], comm: Communicator
+    tests: Sequence[Measurement], timed: bool, isotropic: bool, pieces: Sequence[Piece], comm: Communicator
 ) -> Past:
-    """Collective. Only rank 0 needs the ``tests``."""
-    scales = _time_scales(tests) if time_matters else np.empty(0)
+    """Collective. Only rank 0 needs the ``tests``. Unless it is ``timed``, the past is the peak alone."""
+    scales = _time_scales(tests) if timed else np.empty(0)
     whole = []
     for number, test in enumerate(tests):
         followed = max(FOLLOWED // len(tests), _FOLLOWED_IN_EACH_TEST)

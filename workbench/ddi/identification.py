@@ -13,7 +13,7 @@ from workbench.ddi.affine_states import solve_affine
 from workbench.ddi.constant_states import solve_constant
 from workbench.ddi.equilibrium import with_uniform_traction
 from workbench.ddi.formulation import estimate_pseudo_stiffness
-from workbench.ddi.histories import needs_histories, past_of
+from workbench.ddi.histories import needs_histories, past_of, time_matters
 from workbench.ddi.partition import partition
 from workbench.ddi.problem import ITERATION_LIMIT, Problem, Solution
 from workbench.ddi.result import Identification, IdentifiedFields
@@ -79,7 +79,7 @@ def identify(
         isotropic = state_model == "isotropic"
         past = None
         if survey.needs_histories:
-            past = past_of(denoised, material.behaviour != "softening", isotropic, problem.pieces, comm)
+            past = past_of(denoised, time_matters(material.behaviour), isotropic, problem.pieces, comm)
         return solve_affine(problem, isotropic, past, count, survey.strain_noise, settings)
 
     survey = on_root(comm, prepare)
