@@ -93,7 +93,7 @@ def with_declaration_checked(test: Measurement) -> Measurement:
 
 def contracts_too_little(test: Measurement) -> bool:
     """Whether with_declaration_checked has warned."""
-    return any_of(Kind.CHANGES_VOLUME, test.warnings)  # ALIAS
+    return any_of(Kind.CHANGES_VOLUME, test.warnings)
 
 
 def _widening(test: Measurement) -> Floats:

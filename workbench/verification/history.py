@@ -10,8 +10,8 @@ from scipy.interpolate import PchipInterpolator
 from workbench.arrays import Floats
 from workbench.cautions import Caution, Kind
 from workbench.materials import kinematics as kin
-from workbench.measurement.history import noise_of
 from workbench.measurement.measurement import Measurement
+from workbench.measurement.signals import noise_of
 
 _OTHER_AXIS = 1.2  # an axis that strains this many times as much as the load axis may be the real one
 _PROPORTIONAL = 0.15  # the second singular value of the mean strain's history, over the first
