@@ -8,12 +8,16 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from scipy.optimize import newton
 
 from workbench.experiment.pull import pull
 from workbench.experiment.settings import ExperimentSettings
 from workbench.experiment.specimen import mesh_specimen
+from workbench.fem.coupon import Coupon
+from workbench.materials import kinematics as kin
 from workbench.materials.homogeneous import homogeneous_test
 from workbench.measurement.measurement import boundary_sides
+from workbench.parallel import alone
 
 # Width, length, the holes (x, y, two radii, turn in radians), and the travel, in mm.
 SPECIMENS = {
@@ -34,6 +38,16 @@ def outline(width, length, holes) -> str:
     return "\n".join([*lines, cut])
 
 
+def deformation_gradients(solution, material):
+    """F (frames, points, 3, 3) at the quadrature points, with the thickness at which sigma33 = 0."""
+    gradient = Coupon(solution.elements, solution.out_of_plane, 0.0, alone()).gradient
+    f = np.eye(2) + np.array([gradient @ u.ravel() for u in solution.displacements]).reshape(-1, 2, 2)
+    thickness = 1 / kin.determinant(f)
+    if not material.incompressible:
+        thickness = newton(lambda t: material.cauchy_stress(kin.embed(f, t))[:, 2, 2], thickness)
+    return kin.embed(f, thickness).reshape(len(solution.displacements), -1, 3, 3)
+
+
 class Test:
     """A specimen of 2 mm thickness, pulled. ``points`` (n, 2) are seen and move by ``u`` (frames, n, 2)."""
 
@@ -43,7 +57,8 @@ class Test:
         (folder / "fine.geo").write_text(f"{geometry}\nMesh.MeshSizeMax = 2.8; Mesh.MeshSizeFromCurvature = 36;\n")
         settings = ExperimentSettings(geometry=f"{folder}/fine.geo", thickness=2, order=2, **{"frames": 12} | settings)
         specimen = mesh_specimen(settings)
-        self.solution = solution = pull(specimen, settings, material)
+        self.solution = solution = pull(specimen, settings, material, alone())
+        self.F = deformation_gradients(solution, material)
         sheet = shapely.build_area(shapely.multilinestrings(specimen.points[boundary_sides(specimen.triangles)]))
         left, bottom, right, top = sheet.bounds
         margin = (top - bottom) / 10
@@ -51,7 +66,7 @@ class Test:
         self.points = np.c_[x.ravel(), y.ravel()][shapely.contains_xy(sheet.buffer(-0.9), x.ravel(), y.ravel())]
         from_nodes, from_points = solution.elements.interpolation(self.points)
         self.u = np.array([from_nodes @ u for u in solution.displacements])
-        self.thickness = solution.F[..., 2, 2] @ from_points.T
+        self.thickness = self.F[..., 2, 2] @ from_points.T
         self.force = solution.force
 
     def record(self, folder: Path, seed=0, noise=0.004, keys="", material="") -> Path:
@@ -88,7 +103,7 @@ class Test:
         """The relative RMS error of the Cauchy stress over the states that the cameras saw, in %."""
         elements = self.solution.elements
         y = np.repeat(elements.points[elements.cells, 1].mean(axis=1), 3) / np.ptp(elements.points[:, 1])
-        F = self.solution.F[:, np.abs(y - (y.max() + y.min()) / 2) < 0.4][:, ::7].reshape(-1, 3, 3)
+        F = self.F[:, np.abs(y - (y.max() + y.min()) / 2) < 0.4][:, ::7].reshape(-1, 3, 3)
         true = self.material.cauchy_stress(F)
         return 100 * np.linalg.norm(model.cauchy_stress(F) - true) / np.linalg.norm(true)
 

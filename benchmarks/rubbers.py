@@ -14,6 +14,10 @@ class Rubber(Material):
     def __init__(self, law):
         self.law = law
 
+    @property
+    def formula(self):
+        return self.law
+
     def _potential(self, values, fn, coefficients):
         return self.law(values[0], values[1], fn)
 

@@ -13,7 +13,7 @@ import numpy as np
 from workbench.arrays import Floats
 from workbench.pann.inputs import input_names
 from workbench.pann.network import Network, Term
-from workbench.pann.terms import power_terms, spline_knots
+from workbench.pann.terms import bending_inputs, power_terms
 
 _USUAL_NEURONS = 6
 
@@ -21,7 +21,7 @@ _USUAL_NEURONS = 6
 def usual_network(incompressible: bool, families: int) -> Network:
     """All that default training chooses from. Its knots and weights are still open."""
     terms = [term._replace(knot=0.0) for term in power_terms(incompressible, families)]
-    terms += [Term(name, 2) for name, knots in spline_knots(incompressible, families).items() for _ in knots]
+    terms += [Term(name, 2) for name in bending_inputs(incompressible, families)]
     names = input_names("rich", incompressible, families > 0)
     terms += [Term(name) for name in names if Term(name) not in terms]
     return Network(names, (_USUAL_NEURONS,), False, families, tuple(terms))

@@ -62,12 +62,9 @@ _COUPLING = 0.15
 _COMPRESSED_FIBRE_KNOT = -0.5
 _COMPRESSED_FIBRE_SCALE = 1.0
 
-# The knots of quadratic splines, as shares of an input's range in the data. They follow what no power can. The data
-# does not see a knot at 1, which only widens the bands beyond the data.
-_KNOTS_OF_I1 = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
-_KNOTS_OF_I2 = (0.3, 1.0)
-_KNOTS_OF_I4 = (0.2, 0.5, 1.0)
-SPLINE_SCALE = 0.015
+# Of a term that bends where the data ends. The fit cannot see it, and it only widens the bands beyond the data.
+# Bends within the data are the work of the neurons.
+BEND_SCALE = 0.015
 
 
 def power_terms(incompressible: bool, families: int) -> dict[Term, float]:
@@ -82,15 +79,12 @@ def power_terms(incompressible: bool, families: int) -> dict[Term, float]:
     return scales
 
 
-def spline_knots(incompressible: bool, families: int) -> dict[str, tuple[float, ...]]:
-    """For each input x with a spline, the knots of its terms max(x - knot, 0)², as shares of the range of x."""
-    knots: dict[str, tuple[float, ...]] = {
-        "sqrt(I1)" if incompressible else "I1^(3/4)/J^(1/2)": _KNOTS_OF_I1,
-        "sqrt(I2)": _KNOTS_OF_I2,
-    }
+def bending_inputs(incompressible: bool, families: int) -> list[str]:
+    """The inputs x that have a term max(x - knot, 0)², whose knot is the largest x of the data."""
+    names = ["sqrt(I1)" if incompressible else "I1^(3/4)/J^(1/2)", "sqrt(I2)"]
     if families:
-        knots["sqrt(I4)"] = _KNOTS_OF_I4
-    return knots
+        names.append("sqrt(I4)")
+    return names
 
 
 def is_volumetric(term: Term) -> bool:

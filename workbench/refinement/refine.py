@@ -20,6 +20,7 @@ from workbench.materials.database import Database
 from workbench.materials.settings import MaterialSettings
 from workbench.measurement.measurement import Measurement
 from workbench.pann.inference.cross_validation import cross_validate
+from workbench.pann.inference.neurons import Verdict, judge_neurons
 from workbench.pann.inference.posterior import Posterior
 from workbench.pann.inference.problem import Problem
 from workbench.pann.inference.selection import Selection, simplest
@@ -72,6 +73,11 @@ def refine(
         selection = simplest(*problem.fit(databases, problem.start), problem.candidates)
         fit = _Fit(selection.posterior, selection.mode, selection, Refinement(accepted=False))
 
+    verdict = Verdict(mode=fit.x, reason=None)
+    if fit.record.converged and not keep:  # the verdict rests on a linearisation about the mode
+        verdict = judge_neurons(fit.posterior, fit.x)
+        fit = fit._replace(x=verdict.mode)
+
     if fit.record.accepted or model.memory.size or not keep:
         model = fit.posterior.parameters.model(fit.x)
     model = problem.finished(model, fit.posterior.sample_models(fit.x))
@@ -85,6 +91,8 @@ def refine(
         notes.append(str(problem.caveat))  # the user asked for nothing that the data fails to show
     elif problem.caveat:
         warnings.append(problem.caveat)
+    if verdict.reason:
+        notes.append(verdict.reason)
     warnings += energy_warnings(lowest_energy(model), problem.parameters.dictionary.stiffness)
     return model, replace(
         fit.record,

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.arrays import Floats, Mask
+from workbench.arrays import Floats, Integers, Mask
+from workbench.pann.inference.linearisation import Linearisation
 from workbench.pann.inference.observations import ALWAYS_FITTED
 from workbench.pann.inference.posterior import Posterior
+from workbench.pann.inference.prior import NormalPrior
 
 
 class HeldOut(NamedTuple):
@@ -20,17 +22,25 @@ class HeldOut(NamedTuple):
 
 def cross_validate(posterior: Posterior, mode: Floats) -> HeldOut | None:
     """None if there is no data that can be left out."""
-    folds = np.concatenate([observations.folds for observations in posterior.observations])
+    folds = folds_of(posterior)
     if (folds == ALWAYS_FITTED).all():
         return None
-    data = posterior.linearised(mode)
-    prior = posterior.parameters.prior.normal_at(mode)
-    residuals = np.zeros(len(folds))
-    for left_out in (folds == 0, folds == 1):
-        refit = data.only(~left_out).mode(prior)
-        residuals[left_out] = data.only(left_out).at(refit)
+    residuals = held_out_residuals(posterior.linearised(mode), posterior.parameters.prior.normal_at(mode), folds)
 
     ends = np.cumsum([len(observations.folds) for observations in posterior.observations])
     parts = zip(posterior.observations, np.split(residuals, ends[:-1]), strict=True)
     errors = [observations.relative_error(own) for observations, own in parts]
     return HeldOut(rows=folds != ALWAYS_FITTED, residuals=residuals, error=float(np.sqrt(np.mean(np.square(errors)))))
+
+
+def folds_of(posterior: Posterior) -> Integers:
+    return np.concatenate([observations.folds for observations in posterior.observations])
+
+
+def held_out_residuals(data: Linearisation, prior: NormalPrior, folds: Integers) -> Floats:
+    """r (rows,), each as predicted by a fit to the other fold. 0 in the rows that are always fitted."""
+    residuals = np.zeros(len(folds))
+    for left_out in (folds == 0, folds == 1):
+        refit = data.only(~left_out).mode(prior)
+        residuals[left_out] = data.only(left_out).at(refit)
+    return residuals

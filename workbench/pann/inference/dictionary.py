@@ -24,15 +24,15 @@ from workbench.materials.memory import Memory
 from workbench.pann import inputs
 from workbench.pann.model import Model
 from workbench.pann.network import Network, Term, growth_term
-from workbench.pann.terms import SPLINE_SCALE, is_volumetric, power_terms, spline_knots
+from workbench.pann.terms import BEND_SCALE, bending_inputs, is_volumetric, power_terms
 
-# The prior scale of a neuron's factor. It is small, since a neuron that was trained on one test can be anything in
-# another mode. From 0.015 to 0.04 the errors of benchmarks/stages.py are alike.
-_NEURON_SCALE = 0.015
+# The prior scale of a neuron's factor is that of Yeoh's (I1 - 3)², so that the two compete on equal terms. Whether the
+# neurons stay is for cross-validation to say, in neurons.py.
+_NEURON_SCALE = 0.5
 
 # Inputs that are terms of another input.
 _INPUTS_AS_TERMS = {"<I4-1>^2": Term("I4", 2), "<I4/J^(2/3)-1>^2": Term("I4/J^(2/3)", 2)}
-_LEAST_RANGE = 1e-6  # an input that the data changes by less gets no knots
+_LEAST_RANGE = 1e-6  # an input that the data changes by less gets no bend
 _LEAST_MODULUS = 1e-6  # of the stiffness
 # The sizes of the volumetric terms grow by this many times K/E, and by the second number at least.
 _BULK_MARGIN = 2.0
@@ -52,7 +52,7 @@ _STRESS_FREE = 1e-9  # a unit with less stress than this share of neo-Hooke's ha
 class Dictionary:
     template: Model  # has every unit
     sizes: Floats  # (units,): the factor at which a unit carries the whole stress somewhere, MPa
-    spreads: Floats  # (units,): the scale of the prior on x
+    prior_scales: Floats  # (units,): the scale of the prior on x
     stiffness: float  # of the data, MPa
 
     @classmethod
@@ -64,7 +64,7 @@ class Dictionary:
         network, layout = model.network, model.network.layout
         factors = _factors_of_terms(model)
         scales = _terms_for(model, F)
-        scales |= {term: SPLINE_SCALE for term in factors if term not in scales}
+        scales |= {term: BEND_SCALE for term in factors if term not in scales}  # as in a model of other data
         of_neurons = np.delete(model.weights, np.r_[layout.linear, layout.terms])
         template = replace(
             model,
@@ -79,8 +79,8 @@ class Dictionary:
             # A bulk modulus may be thousands of times the shear modulus.
             volumetric = neurons + np.flatnonzero([is_volumetric(term) for term in scales])
             sizes[volumetric] *= max(_LEAST_BULK_FACTOR, _BULK_MARGIN * (bulk or bulk_modulus(model)) / stiffness)
-        spreads = np.r_[np.full(neurons, _NEURON_SCALE), list(scales.values())]
-        return cls(template=template, sizes=sizes, spreads=spreads, stiffness=stiffness)
+        prior_scales = np.r_[np.full(neurons, _NEURON_SCALE), list(scales.values())]
+        return cls(template=template, sizes=sizes, prior_scales=prior_scales, stiffness=stiffness)
 
     @property
     def start(self) -> Floats:
@@ -91,6 +91,11 @@ class Dictionary:
     def neurons(self) -> slice:
         """Where they stand in x."""
         return slice(0, self.template.network.hidden[-1])
+
+    @property
+    def terms(self) -> slice:
+        """Where they stand in x."""
+        return slice(self.neurons.stop, len(self.sizes))
 
     def model(self, x: Floats, keep_neurons: bool = False) -> Model:
         """The model of the factors x. A unit with the factor 0 is left out, but for neurons with ``keep_neurons``."""
@@ -182,10 +187,10 @@ def _terms_for(model: Model, F: Floats) -> dict[Term, float]:
     if not (network.linear or network.terms):
         return {term: scale for term, scale in scales.items() if term.input in network.inputs and not term.knot}
     of_first_family = invariants.values(F, model.fibres)[:5]
-    for name, shares in spline_knots(model.incompressible, network.families).items():
+    for name in bending_inputs(model.incompressible, network.families):
         largest = float(np.max(inputs.evaluate([name], of_first_family, NUMPY)))
         if largest > _LEAST_RANGE:
-            scales |= {Term(name, 2, share * largest): SPLINE_SCALE for share in shares}
+            scales[Term(name, 2, largest)] = BEND_SCALE
     return scales
 
 
@@ -204,8 +209,8 @@ def _pruned(model: Model, neurons: Mask, terms: Mask) -> Model:
 
 def _relative_sizes(model: Model, F: Floats) -> Floats:
     """For each unit, the least ratio of neo-Hooke's Kirchhoff stress with E = 1 to its own, over the probes."""
-    stretches = np.exp(_probe_strains(model, F))
-    probes = stretches[:, None] * np.eye(3)
+    probes = probes_around(model, F)
+    stretches = np.diagonal(probes, axis1=1, axis2=2)
     along_x = replace(model, fibre_angle=0.0)
     _, derivatives = features(along_x, invariants.values(probes, along_x.fibres))
     gradients = invariants.gradients(probes, along_x.fibres)
@@ -220,8 +225,8 @@ def _relative_sizes(model: Model, F: Floats) -> Floats:
     return 1 / np.where(ratios > _STRESS_FREE, ratios, 1.0)
 
 
-def _probe_strains(model: Model, F: Floats) -> Floats:
-    """Principal logarithmic strains (probes, 3), in all modes and out to a little beyond the data F."""
+def probes_around(model: Model, F: Floats) -> Floats:
+    """Diagonal deformations (probes, 3, 3) in all modes, out to a little beyond the data F, for fibres along x."""
     J = kin.determinant(F)
     distortions = np.log(np.linalg.svd(F, compute_uv=False) / np.cbrt(J)[:, None])
     # A compression of the data is as far from rest as the equibiaxial tension that goes with it.
@@ -234,4 +239,4 @@ def _probe_strains(model: Model, F: Floats) -> Floats:
     if model.network.families:
         # The fibres lie along each principal direction in turn.
         strains = np.concatenate([np.roll(strains, turn, axis=1) for turn in range(3)])
-    return strains
+    return np.exp(strains)[:, None] * np.eye(3)

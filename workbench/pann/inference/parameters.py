@@ -62,7 +62,7 @@ class Parameters:
         dictionary = self.dictionary
         unknowns = [
             Unknown(centre=0.0, deviation=scale, start=start, non_negative=True, linear=True)
-            for scale, start in zip(dictionary.spreads, dictionary.start, strict=True)
+            for scale, start in zip(dictionary.prior_scales, dictionary.start, strict=True)
         ]
         if self.learn_angle:
             angle = dictionary.template.fibre_angle / ANGLE_UNIT

@@ -4,7 +4,6 @@ import numpy as np
 
 from workbench.materials import kinematics as kin
 from workbench.materials.database import Database
-from workbench.pann.fibres import with_principal_angle  # noqa: F401  # ALIAS
 from workbench.pann.model import Model
 from workbench.pann.training.objective import RobustFit
 from workbench.pann.training.search import trial

@@ -53,6 +53,10 @@ class Regulariser:
         for matrix, biases in layout.layers:
             self._decay[matrix] = _MATRIX_DECAY
             self._decay[biases] = _BIAS_DECAY
+        # A narrow test hardly tells I2 from I1, but a neuron on I2 can explode in biaxial tension. So the weight of an
+        # input costs what it does in the mode where it counts most, also one that the test did not reach.
+        first_matrix, _ = layout.layers[0]
+        self._decay[first_matrix] *= unknowns.extrapolation
         self._decay[layout.output] = _OUTPUT_DECAY
         self._decay[layout.linear] = _LINEAR_DECAY
 

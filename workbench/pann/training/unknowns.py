@@ -15,6 +15,7 @@ from workbench.materials import invariants
 from workbench.materials.database import Database
 from workbench.materials.functions import NUMPY
 from workbench.pann import inputs
+from workbench.pann.inference.dictionary import probes_around
 from workbench.pann.model import Model
 
 ANGLE_UNIT = 30.0  # degrees
@@ -32,15 +33,16 @@ _OUTPUT_START = 0.1
 _LINEAR_START = 0.03
 
 # Spare neurons bend at shares of the range from the first to the second, in geometric steps. The argument of each is
-# _SPARE_SHARPNESS (input / bend - 1). Both were chosen on the materials of benchmarks/stages.py.
+# _SPARE_SHARPNESS (input / bend - 1). Both were chosen on the cases of benchmarks/stages.py.
 _SPARE_BENDS = (0.1, 0.75)
-_SPARE_SHARPNESS = 4.0
+_SPARE_SHARPNESS = 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
     template: Model  # gives all but the weights
     sizes: Floats  # (weights,): the typical size of each
+    extrapolation: Floats  # (inputs,): the range of each over all modes of deformation, over its range in the data
     stiffness: float  # of the data, MPa
     learn_angle: bool
 
@@ -55,7 +57,14 @@ class Unknowns:
         # Neo-Hooke's largest energy in the data, E/6 (I1 - 3).
         sizes[layout.output] = stiffness / 6 * ranges[network.inputs.index("I1")]
         sizes[layout.linear] = stiffness
-        return cls(template=template, sizes=sizes, stiffness=stiffness, learn_angle=learn_angle)
+        in_all_modes = _input_ranges(replace(template, fibre_angle=0.0), probes_around(template, database.F))
+        return cls(
+            template=template,
+            sizes=sizes,
+            extrapolation=np.maximum(in_all_modes / ranges, 1.0),
+            stiffness=stiffness,
+            learn_angle=learn_angle,
+        )
 
     @cached_property
     def non_negative(self) -> Mask:

@@ -1,3 +1,0 @@
-from workbench.pann.inference.optimiser import bounded_step, minimise  # ALIAS
-
-__all__ = ["bounded_step", "minimise"]
