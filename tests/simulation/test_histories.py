@@ -104,7 +104,7 @@ def test_two_ranks_agree_with_one(tmp_path):
 def test_rates_and_times_beyond_the_test_get_a_warning(duration, said):
     model = random_model(incompressible=True)
     limits = model.coverage.limits | {"strain_rate": (0.01, 0.1), "time": (0.1, 60.0)}
-    model = replace(model, memory=Memory(branches=(Branch(0.5, 1.0),)), coverage=replace(model.coverage, limits=limits))
+    model = replace(model, memory=Memory([Branch(0.5, 1.0)]), coverage=replace(model.coverage, limits=limits))
     result = solve(model, **CELL, surfaces=stretched(0.2), duration=duration)
     assert [words in warning for words, warning in zip(said, result.warnings, strict=True)] == [True] * len(said)
     if duration is None:

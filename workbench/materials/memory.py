@@ -31,9 +31,6 @@ def behaviours() -> dict[str, tuple[type[Mechanism], ...]]:
     return {behaviour_of(kinds): kinds for count in counts for kinds in combinations(MECHANISMS, count)}
 
 
-BEHAVIOURS = tuple(behaviours())  # ALIAS
-
-
 class Response(NamedTuple):
     """The end of a step, for all mechanisms together."""
 
@@ -48,24 +45,13 @@ class Memory:
 
     mechanisms: tuple[Mechanism, ...]
 
-    def __init__(self, *groups: Sequence[Mechanism], branches: Sequence[Branch] = ()) -> None:  # ALIAS: branches
-        mechanisms = [mechanism for group in (*groups, branches) for mechanism in group]
+    def __init__(self, *groups: Sequence[Mechanism]) -> None:
+        mechanisms = [mechanism for group in groups for mechanism in group]
         mechanisms.sort(key=lambda mechanism: MECHANISMS.index(type(mechanism)))
         object.__setattr__(self, "mechanisms", tuple(mechanisms))
 
     def of_kind[M: Mechanism](self, kind: type[M]) -> tuple[M, ...]:
         return tuple(mechanism for mechanism in self.mechanisms if type(mechanism) is kind)
-
-    @property
-    def softening(self) -> tuple[Softening, ...]:  # ALIAS
-        return self.of_kind(Softening)
-
-    @property
-    def branches(self) -> tuple[Branch, ...]:  # ALIAS
-        return self.of_kind(Branch)
-
-    def factor(self, W: Scalar, largest: Scalar, fn: Functions) -> Scalar:  # ALIAS
-        return 1.0 - sum(term.loss(W, largest, fn) for term in self.softening)
 
     @property
     def behaviour(self) -> str:
@@ -116,7 +102,7 @@ class Memory:
         components = sym.IN_SPACE if len(flat) == self.size else sym.IN_SHEET
         remaining = iter(flat)
         own: list[dict[str, Scalar]] = [{} for _ in self.mechanisms]
-        shared = {}
+        shared: dict[str, Scalar] = {}
         for owner, variable in self._stored():
             value = [next(remaining) + one for one in sym.IDENTITY[:components]] if variable.tensor else next(remaining)
             (shared if variable.shared else own[owner])[variable.name] = value

@@ -52,9 +52,6 @@ class Softening(Mechanism):
             return fn.erf((Wmax - W) / width) * self.share
         return (fn.exp(-W / width) - fn.exp(-Wmax / width)) * self.share
 
-    def potential(self, W: Scalar, Wmax: Scalar, fn: Functions) -> Scalar:  # ALIAS
-        return self._lost_above(W, Wmax, fn)
-
     def stored_energy(self, state: State, strain: Strain, fn: Functions) -> Scalar:
         """-int_0^W r g dW: what unloading to rest returns less than psi."""
         return self._lost_above(strain.W, state["Wmax"], fn) - self._lost_above(0.0, state["Wmax"], fn)

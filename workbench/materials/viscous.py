@@ -212,4 +212,4 @@ def _finished(step: State, C: Symmetric) -> list[Scalar]:
 
 def _is_zero(parameter: Scalar) -> bool:
     """Whether a term can be left out. A Constant's value may change, so it never is."""
-    return isinstance(parameter, int | float | np.ndarray) and not np.any(parameter)
+    return isinstance(parameter, int | float | np.ndarray) and np.count_nonzero(parameter) == 0

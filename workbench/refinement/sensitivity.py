@@ -29,7 +29,7 @@ from workbench.refinement.comparison import Comparison
 from workbench.refinement.grouping import alike_histories, patches
 
 _PATHS = 200
-_INTEGRATED_PATHS = 60  # where a mechanism's stress has to be integrated along each, which is costly
+_INTEGRATED_PATHS = 40  # where a mechanism's stress has to be integrated along each, which is costly
 _MODES = 16
 _NEGLIGIBLE_MODE = 1e-11  # of the strongest mode's square
 _PRELOAD_STEP = 0.01  # of a finite difference

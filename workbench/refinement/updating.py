@@ -153,10 +153,13 @@ def _gains(proposal: Proposal, trial: Iterate) -> tuple[float, float]:
     if trial.parameters.counts != about.parameters.counts:
         return inf, 0.0  # a simpler memory was chosen. It may well fit worse, and this is its first simulation.
 
-    def simulated_cost(iterate: Iterate) -> float:
+    without_tests = Posterior(posterior.parameters, posterior.observations[len(proposal.fields) :])
+
+    def costs(iterate: Iterate) -> Floats:
+        """By its simulations, and by the linearisation."""
         pairs = zip(proposal.fields, iterate.comparisons, strict=True)
         of_tests = sum(test.simulated_cost(comparison, posterior.parameters, iterate.x) for test, comparison in pairs)
-        without_tests = Posterior(posterior.parameters, posterior.observations[len(proposal.fields) :])
-        return of_tests + without_tests.cost(iterate.x)
+        return np.array([of_tests + without_tests.cost(iterate.x), posterior.cost(iterate.x)])
 
-    return simulated_cost(about) - simulated_cost(trial), posterior.cost(about.x) - posterior.cost(trial.x)
+    actual, predicted = costs(about) - costs(trial)
+    return actual, predicted

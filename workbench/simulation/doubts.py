@@ -41,7 +41,7 @@ def doubts(settings: SimulationSettings, materials: Sequence[Material], part: Pa
     if part.regions.all():
         found.append("Every cell lies in one of simulation.volumes, so the scenario's own material is not simulated.")
     for number, material in enumerate(materials):
-        if material.memory.branches and number in part.regions:
+        if material.memory.rate_dependent and number in part.regions:
             found += _of_time(material, part.regions == number, result)
     return list(dict.fromkeys(found))
 

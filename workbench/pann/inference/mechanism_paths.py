@@ -55,7 +55,7 @@ class Paths:
             if own_W is not None:
                 losses.append(np.reshape([update.loss for update in updates], shape) @ mixing[chosen])
             if updates[0].stress is not None:
-                S = np.array([np.broadcast_arrays(*update.stress or ()) for update in updates])
+                S = np.array([update.stress for update in updates])
                 S = S.reshape(-1, len(chosen)) @ mixing[chosen]
                 stresses.append(S.reshape(shape[0], self.components, shape[1], -1))
         return Effect(

@@ -22,7 +22,10 @@ _NOTICEABLE = 0.002
 _ELEMENT_COST = 8.0
 _ELEMENT_SHARE = 0.1
 _ITERATIONS = 12  # of a refit, which starts from the richer fit
-_ROUGH_TOLERANCE = 0.05  # of the cost. That is enough to tell errors apart that differ by the factor _BETTER.
+# A candidate is first fitted only roughly, which is enough to tell errors apart that differ by the factor _BETTER. One
+# that suits the data starts near its mode, and the refits of the cross-validation take one more step.
+_ROUGH_ITERATIONS = 4
+_ROUGH_TOLERANCE = 0.05
 
 
 class Selection(NamedTuple):
@@ -55,7 +58,7 @@ def _simplest_behaviour(richest: Posterior, x: Floats, candidates: Sequence[str]
     for name in candidates[:-1]:
         posterior = replace(richest, parameters=richest.parameters.with_kinds(kinds[name]))
         start = posterior.parameters.taken_over(richest.parameters, x)
-        fits[name] = posterior, posterior.mode(start, _ITERATIONS, _ROUGH_TOLERANCE)
+        fits[name] = posterior, posterior.mode(start, _ROUGH_ITERATIONS, _ROUGH_TOLERANCE)
 
     errors = {}
     for name in candidates:
