@@ -1,15 +1,16 @@
 """The speed of the 3D solver, as ratios from one run.
 
     python benchmarks/simulation.py [network] [ranks] [large] [compilation] [felupe-cg] [felupe]
+    python benchmarks/simulation.py beside CHECKOUT [demo] [rubber] [demo-linear] [rubber-linear]
 
 Without a name, all are measured. Every solve is the torsion of the prism by 30 degrees, on one thread for each rank.
 Its time includes meshing and the stresses of the result, but not the compilation of forms.
 FElupe's default solver is SciPy's SuperLU, which takes so long that it is stopped once it is ten times behind.
+`beside` sets the CPU time and the peak memory against those of another checkout, at over 100,000 unknowns.
 """
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -25,17 +26,25 @@ from mpi4py import MPI
 import numpy as np
 from simulation_felupe import twist_in_felupe
 
-from workbench.fem.compiling import cache_folder
 from workbench.materials.settings import ReferenceSettings
 from workbench.pann.coverage import Coverage
 from workbench.pann.inputs import input_names
 from workbench.pann.model import Model
+from workbench.pann.model_file import save_model
 from workbench.pann.network import Network
 from workbench.simulation.settings import SimulationSettings
 from workbench.simulation.solver import simulate
 
 NEO_HOOKE = ReferenceSettings().material()
 ENVIRONMENT = dict(os.environ)
+HERE = Path(__file__).resolve().parent
+# The material, the order of the elements, and their number along a side.
+LARGE_PRISMS = {
+    "demo": ("demo", 2, 13),
+    "rubber": ("rubber", 2, 13),
+    "demo-linear": ("demo", 1, 26),
+    "rubber-linear": ("rubber", 1, 26),
+}
 
 
 def paper_network(seed):
@@ -58,24 +67,12 @@ def timed(settings, material):
     return result, seconds
 
 
-def worker(divisions, seed):
-    result, seconds = timed(torsion(int(divisions)), NEO_HOOKE if seed == "None" else paper_network(int(seed)))
-    figures = {
-        "seconds": seconds,
-        "unknowns": result.unknowns,
-        "torque": result.reactions[1].moment[-1, 2],
-        "memory": MPI.COMM_WORLD.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20),
-        "forms": len(list(cache_folder().rglob("*.so"))),
-    }
-    if MPI.COMM_WORLD.rank == 0:
-        print(json.dumps(figures))
-
-
-def launch(divisions, ranks=1, seed=None, **variables):
-    beside = Path(sys.executable).with_name("mpirun")
-    launcher = [beside if beside.exists() else "mpirun", "-n", ranks]
-    words = [*launcher, sys.executable, __file__, "worker", divisions, seed]
-    done = subprocess.run(list(map(str, words)), env=ENVIRONMENT | variables, stdout=subprocess.PIPE, check=True)
+def launch(material, divisions, order=1, steps=1, ranks=1, checkout=HERE.parent, **variables):
+    own_launcher = Path(sys.executable).with_name("mpirun")
+    launcher = [own_launcher if own_launcher.exists() else "mpirun", "-n", ranks]
+    words = [*launcher, sys.executable, HERE / "simulation_worker.py", material, order, divisions, steps]
+    environment = ENVIRONMENT | variables | {"PYTHONPATH": str(checkout)}
+    done = subprocess.run(list(map(str, words)), env=environment, stdout=subprocess.PIPE, check=True)
     return json.loads(done.stdout.splitlines()[-1])
 
 
@@ -116,7 +113,8 @@ def describe(run):
 
 
 def compare_ranks(divisions):
-    one, two = launch(divisions), launch(divisions, ranks=2)
+    one = launch("neo-hooke", divisions)
+    two = launch("neo-hooke", divisions, ranks=2)
     print(
         f"torsion, {one['unknowns']} unknowns: 1 rank / 2 ranks = {one['seconds'] / two['seconds']:.2f}"
         f" ({describe(one)} / {describe(two)}; torques differ by {abs(two['torque'] / one['torque'] - 1):.0e})"
@@ -124,9 +122,37 @@ def compare_ranks(divisions):
 
 
 def compilation():
-    with tempfile.TemporaryDirectory() as cache:
-        first, second = (launch(3 + seed, seed=seed, XDG_CACHE_HOME=cache)["forms"] for seed in (0, 1))
+    counts = []
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in (0, 1):
+            save_model(model := Path(folder) / "model.json", paper_network(seed))
+            counts.append(launch(model, divisions=3 + seed, XDG_CACHE_HOME=folder)["forms"])
+    first, second = counts
     print(f"forms compiled: {first} in a first run, {second - first} in a second with other weights and another mesh")
+
+
+def beside(checkout, names):
+    """Both get the same file of the demo's model, with its samples, and the demo's two steps."""
+    checkout = Path(checkout).resolve()
+    with tempfile.TemporaryDirectory() as folder:
+        # The other checkout learns it, since an earlier release may not read a later one's file.
+        demo = [sys.executable, "-m", "workbench", "run", "demo", "-o", folder]
+        subprocess.run(
+            demo, env=ENVIRONMENT | {"PYTHONPATH": str(checkout)}, cwd=checkout, check=True, capture_output=True
+        )
+        for name in names or LARGE_PRISMS:
+            material, order, divisions = LARGE_PRISMS[name]
+            material = Path(folder) / "model.json" if material == "demo" else material
+            launch(material, divisions=2, order=order)  # compiling would count in the peak memory
+            ours = launch(material, divisions, order, steps=2)
+            theirs = launch(material, divisions, order, steps=2, checkout=checkout)
+            print(
+                f"{name}, {ours['unknowns']} unknowns: {theirs['cpu_seconds'] / ours['cpu_seconds']:.2f} times faster"
+                f" ({ours['cpu_seconds']:.1f} s {ours['solver']}, {theirs['cpu_seconds']:.1f} s {theirs['solver']})"
+                f" in {ours['memory'][0] / theirs['memory'][0]:.2f} of the memory"
+                f" ({ours['memory'][0]:.2f} and {theirs['memory'][0]:.2f} GB);"
+                f" torques differ by {abs(ours['torque'] / theirs['torque'] - 1):.0e}"
+            )
 
 
 PARTS = {
@@ -140,8 +166,8 @@ PARTS = {
 
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
-    if sys.argv[1:2] == ["worker"]:
-        worker(*sys.argv[2:])
+    if sys.argv[1:2] == ["beside"] and len(sys.argv) > 2 and set(sys.argv[3:]) <= set(LARGE_PRISMS):
+        beside(sys.argv[2], sys.argv[3:])
     elif set(sys.argv[1:]) - set(PARTS):
         sys.exit(__doc__)
     else:

@@ -1,10 +1,11 @@
-"""Contact against closed forms. benchmarks/contact.py has Hertz's sphere and the O-ring."""
+"""Contact against closed forms. test_contact_references.py has Hertz's sphere and the O-ring."""
 
 import numpy as np
 import pytest
 from parts import CUBE, FIXED, NEO_HOOKE, RUBBER, SYMMETRY, solve, solve_on_ranks
 from pydantic import ValidationError
 
+from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.materials.settings import ReferenceSettings
 from workbench.simulation.settings import SimulationSettings
@@ -87,7 +88,8 @@ def test_two_ranks_agree_with_one_on_a_sphere_that_slides(tmp_path):
 )
 def test_a_doubtful_obstacle_gets_a_warning(lid, said):
     (warning,) = solve(**CUBE, surfaces=SYMMETRY, obstacles={"lid": LID | lid}).warnings
-    assert said in warning
+    assert warning.kind is Kind.CONTACT
+    assert said in warning.cause
 
 
 @pytest.mark.parametrize(
@@ -113,4 +115,4 @@ def test_a_column_under_a_platen_gets_a_warning_past_eulers_load(travel, buckles
     # Clamped at both ends, it buckles at a strain of (pi side / length)^2 / 3 = 3.3 %.
     lid = LID | {"point": [0, 0, 20], "displacement": [0, 0, -travel]}
     keys = {"geometry": "prism", "parameters": {"side": 2, "length": 20, "divisions": 1}, "surfaces": {"bottom": FIXED}}
-    assert ["buckle" in warning for warning in solve(**keys, obstacles={"lid": lid}).warnings] == [True] * buckles
+    assert [it.kind for it in solve(**keys, obstacles={"lid": lid}).warnings] == ([Kind.BUCKLING] if buckles else [])

@@ -41,7 +41,8 @@ def test_steel_on_a_learned_rubber_acts_as_a_rigid_plate_also_on_two_ranks(tmp_p
     keys = {"surfaces": {"zmin": FIXED, "zmax": top}, "order": 1}
     alone = solve(model, geometry=stack(tmp_path, plate=False), **keys)
     keys |= {"geometry": stack(tmp_path), "volumes": {"plate": STEEL}}
-    for bonded in (solve(model, **keys), solve_on_ranks(2, tmp_path, model, **keys)):
+    iterative = solve(model, **keys, solver="iterative")
+    for bonded in (solve(model, **keys), iterative, solve_on_ranks(2, tmp_path, model, **keys)):
         assert bonded.warnings == ()
         np.testing.assert_allclose(bonded.reactions[0].force, alone.reactions[0].force, rtol=1e-3, atol=1e-3)
 

@@ -8,15 +8,16 @@ import basix
 import basix.ufl
 import numpy as np
 
-from workbench.arrays import Floats, Integers
+from workbench.arrays import Floats, Integers, Mask
 
-# VTK's corners in the unit cell, then its further nodes, each as the corners that it lies between.
-_VTK = {
-    "tetrahedron": ([(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)], "01 12 02 03 13 23"),
-    "hexahedron": (
-        [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))],
-        "01 12 23 30 45 56 67 74 04 15 26 37 0374 1265 0154 3267 0123 4567 01234567",
-    ),
+_VTK_CORNERS = {
+    "tetrahedron": [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)],
+    "hexahedron": [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)],
+}
+# Each word is a node of second order, as the digits of the corners that it lies between.
+_VTK_FURTHER_NODES = {
+    "tetrahedron": "01 12 02 03 13 23",
+    "hexahedron": "01 12 23 30 45 56 67 74 04 15 26 37 0374 1265 0154 3267 0123 4567 01234567",
 }
 _MESHIO = {"tetrahedron": ("tetra", "tetra10"), "hexahedron": ("hexahedron", "hexahedron27")}
 
@@ -46,6 +47,16 @@ class Cell:
         return Cell(self.shape, 1)
 
     @property
+    def face(self) -> "Cell":
+        """The cell that a side of a solid one is."""
+        return Cell("triangle" if self.shape == "tetrahedron" else "quadrilateral", self.order)
+
+    @property
+    def between(self) -> Mask:
+        """The corners that each node lies between, (nodes, corners)."""
+        return ~np.isclose(self.linear.values(self.nodes), 0.0)
+
+    @property
     def meshio_name(self) -> Any:
         return _MESHIO[self.shape][self.order - 1]
 
@@ -56,9 +67,12 @@ class Cell:
 
     @property
     def vtk_nodes(self) -> Floats:
-        corners, between = np.array(_VTK[self.shape][0], dtype=float), _VTK[self.shape][1].split()
-        further = [corners[list(map(int, word))].mean(axis=0) for word in between if self.order == 2]
-        return np.array([*corners, *further])
+        """The nodes in VTK's order."""
+        corners = np.array(_VTK_CORNERS[self.shape], dtype=float)
+        if self.order == 1:
+            return corners
+        parents = [[int(digit) for digit in word] for word in _VTK_FURTHER_NODES[self.shape].split()]
+        return np.array([*corners, *(corners[numbers].mean(axis=0) for numbers in parents)])
 
     @property
     def quadrature_degree(self) -> int:

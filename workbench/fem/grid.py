@@ -20,17 +20,20 @@ class Grid:
     def __init__(self, comm: Communicator, cell: Cell, points: Floats, cells: Integers) -> None:
         """``points`` and ``cells``, in basix's order, are read on rank 0 only."""
         dimension = cell.nodes.shape[1]
-        self.comm, self.cell = comm, cell
-        vector: Any = basix.ufl.blocked_element(cell.element, shape=(dimension,))
+        self.comm = comm
+        self.cell = cell
+        self.vector: Any = basix.ufl.blocked_element(cell.element, shape=(dimension,))
         if comm.rank:
-            points, cells = np.empty((0, dimension)), np.empty((0, len(cell.nodes)), dtype=np.int64)
-        self.mesh, self.vector = dolfinx.mesh.create_mesh(comm, cells, vector, points), vector
+            points = np.empty((0, dimension))
+            cells = np.empty((0, len(cell.nodes)), dtype=np.int64)
+        self.mesh = dolfinx.mesh.create_mesh(comm, cells, self.vector, points)
         self.points: Floats = self.mesh.geometry.x[:, :dimension]
         self.cells: Integers = self.mesh.geometry.dofmaps[0]
+        # The numbers that this rank's nodes and cells have in the whole mesh.
         self.node_numbers = np.asarray(self.mesh.geometry.input_global_indices)
         self.cell_numbers = np.asarray(self.mesh.topology.original_cell_index)
         extents = np.ptp(self.points[self.cells], axis=1).max(axis=1)
-        self.spacing = self.total(extents.sum()) / self.total(len(extents)) / cell.order
+        self.spacing = self.total(extents.sum()) / self.total(len(extents)) / cell.order  # of the nodes, mm
 
     def total(self, local: Any) -> Any:
         """The sum over all ranks."""
@@ -40,11 +43,16 @@ class Grid:
         """The largest of the values of all ranks, and at least 0."""
         return self.comm.allreduce(float(values.max(initial=0.0)), op=MPI.MAX)
 
+    def span(self, values: Floats) -> float:
+        """The largest less the smallest of the values of all ranks."""
+        highest = self.comm.allreduce(float(values.max(initial=-np.inf)), op=MPI.MAX)
+        lowest = self.comm.allreduce(float(values.min(initial=np.inf)), op=MPI.MIN)
+        return highest - lowest
+
     def unknown(self, extra: list[Any]) -> tuple[Any, Integers]:
         """The function of the displacement and ``extra`` elements, and its index (nodes, dimension) at each node."""
-        space = dolfinx.fem.functionspace(
-            self.mesh, basix.ufl.mixed_element([self.vector, *extra]) if extra else self.vector
-        )
+        element = basix.ufl.mixed_element([self.vector, *extra]) if extra else self.vector
+        space = dolfinx.fem.functionspace(self.mesh, element)
         dimension = self.points.shape[1]
         dofs = np.zeros(self.points.shape, dtype=np.int32)
         if extra:
@@ -55,8 +63,9 @@ class Grid:
 
     def own_faces(self, faces: Integers) -> Integers:
         """Those of the faces (any, 2), each a cell and a side, that this rank has, with its numbers of the cells."""
-        mine, order = faces[np.isin(faces[:, 0], self.cell_numbers)], np.argsort(self.cell_numbers)
-        return np.column_stack([order[np.searchsorted(self.cell_numbers, mine[:, 0], sorter=order)], mine[:, 1]])
+        cells, sides = faces[np.isin(faces[:, 0], self.cell_numbers)].T
+        order = np.argsort(self.cell_numbers)
+        return np.column_stack([order[np.searchsorted(self.cell_numbers, cells, sorter=order)], sides])
 
     def gather_nodes(self, values: Floats) -> Floats:
         """Values (nodes, ...) of the whole mesh on rank 0. The others get none."""

@@ -74,7 +74,7 @@ class LinearSolver:
     def solve(self, right: Any, solution: Any, tolerance: float) -> str:
         """Returns PETSc's name of the failure, if there is one."""
         tolerance = self._users_tolerance or tolerance
-        decades = -np.log10(tolerance)
+        decades = max(1.0, -np.log10(tolerance))  # even a rough solve takes an iteration
         reused = self._reuse
         most = self._most_iterations
         if reused:

@@ -18,7 +18,7 @@ from workbench.fem.newton import Diverged
 from workbench.materials.material import Material
 from workbench.pann.model import Model, half_width
 from workbench.simulation.body import States
-from workbench.simulation.contact import Touch
+from workbench.simulation.contact_law import Touch
 from workbench.simulation.equilibrium import Balance, Equilibrium, History
 
 _SHARE = 1e-5  # of df: small enough to be linear, and large against round-off

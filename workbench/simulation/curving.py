@@ -8,6 +8,13 @@ from workbench.arrays import Floats, Integers
 from workbench.fem.cells import Cell
 from workbench.geometry import meshing
 
+# basix numbers the 27 nodes of a hexahedron so: 8 corners, 12 on the edges, 6 on the faces, and the centre.
+_EDGE_NODES = slice(8, 20)
+_INNER_NODES = slice(20, 27)
+_SERENDIPITY = 20  # nodes of a hexahedron without the inner ones
+_ROUND_OFF = 1e-9  # of a length, against the part's
+_SHIFT = 1e-9  # keeps the graph's Laplacian regular where parallel edges never meet a curve
+
 
 def labels(rows: Integers) -> Integers:
     """One number for each row (n, k), which is the same for rows with the same entries in any order."""
@@ -19,9 +26,11 @@ def _blend(cell: Cell) -> Floats:
 
     x_c and x_e are the means of the corners and of the edge nodes around them. w is 2 on a face and 3 in the centre.
     """
-    between = cell.linear.values(cell.nodes) > 1e-9
-    around = ~between[20:] @ between[8:20].T == 0
-    return around / around.sum(axis=1, keepdims=True) * np.log2(between[20:].sum(axis=1, keepdims=True))
+    parents = cell.between[_INNER_NODES]
+    has_foreign_corner = ~parents @ cell.between[_EDGE_NODES].T
+    around = ~has_foreign_corner
+    w = np.log2(parents.sum(axis=1, keepdims=True))  # of 4 corners or of 8
+    return w * around / around.sum(axis=1, keepdims=True)
 
 
 def straight(cell: Cell, points: Floats, cells: Integers) -> Floats:
@@ -31,10 +40,11 @@ def straight(cell: Cell, points: Floats, cells: Integers) -> Floats:
 
 def completed(cell: Cell, points: Floats, cells: Integers) -> tuple[Floats, Integers]:
     """Add the nodes of second order that cells lack, without a change of shape. Each is known by its corners."""
-    between, given = cell.linear.values(cell.nodes) > 1e-9, cells.shape[1]
+    given = cells.shape[1]
+    between = cell.between
     places = straight(cell, points, cells)
-    if given == 20:
-        places[:, 20:] += _blend(cell) @ (points[cells[:, 8:]] - places[:, 8:20])
+    if given == _SERENDIPITY:
+        places[:, _INNER_NODES] += _blend(cell) @ (points[cells[:, _EDGE_NODES]] - places[:, _EDGE_NODES])
     raised = np.pad(cells, ((0, 0), (0, len(cell.nodes) - given)))
     for count in np.unique(between[given:].sum(axis=1)):
         nodes = between.sum(axis=1) == count
@@ -51,31 +61,38 @@ def bent_throughout(gmsh: meshing.Gmsh, cell: Cell, points: Floats, cells: Integ
     gmsh leaves edges as straight as it can, and in a revolved part they then cut through the thin cells beside a curve.
     """
     surfaces = {tag: gmsh.model.mesh.getNodes(2, tag)[0] for _, tag in gmsh.model.getEntities(2)}
-    inside, on_surfaces = gmsh.model.mesh.getNodes(3)[0], np.concatenate(list(surfaces.values()))
-    wanted, points = _bent(cell, points, cells, np.r_[inside, on_surfaces]), points.copy()
+    inside = gmsh.model.mesh.getNodes(3)[0]
+    wanted = _bent(cell, points, cells, np.concatenate([inside, *surfaces.values()]))
     shifts = np.linalg.norm(wanted - points, axis=1)
+    points = points.copy()
     for tag, nodes in surfaces.items():
-        if (
-            len(nodes := nodes[shifts[nodes] > 1e-9 * np.ptp(points)])
-            and gmsh.model.getType(2, tag) != "Discrete surface"
-        ):
-            found = gmsh.model.getClosestPoint(2, tag, wanted[nodes].ravel())[0].reshape(-1, 3)
-            nearer = np.linalg.norm(found - wanted[nodes], axis=1) < shifts[nodes]
-            points[nodes[nearer]] = found[nearer]
+        moved = nodes[shifts[nodes] > _ROUND_OFF * np.ptp(points)]
+        if not len(moved) or gmsh.model.getType(2, tag) == "Discrete surface":
+            continue
+        projected = gmsh.model.getClosestPoint(2, tag, wanted[moved].ravel())[0].reshape(-1, 3)
+        nearer = np.linalg.norm(projected - wanted[moved], axis=1) < shifts[moved]
+        points[moved[nearer]] = projected[nearer]
     return _bent(cell, points, cells, inside)
 
 
 def _bent(cell: Cell, points: Floats, cells: Integers, loose: Integers) -> Floats:
     """Each ``loose`` edge node bulges by the mean of the parallel edges beside it, and the other nodes follow."""
-    plain, edges = straight(cell, points, cells), cell.nodes[8:20]
-    bulges, bent = np.zeros_like(points), points.copy()
-    bulges[cells] = points[cells] - plain
-    a, b = (cells[:, 8 + k].ravel() for k in np.nonzero(np.isclose(np.linalg.norm(edges[:, None] - edges, axis=2), 1)))
-    links = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(len(points),) * 2)
-    if np.abs(bulges).max() > 1e-9 * np.ptp(points) and len(free := np.intersect1d(a, loose.astype(int))):
-        # The shift keeps it regular where parallel edges never meet a curve.
-        laplacian = (sparse.diags_array(links.sum(axis=1) + 1e-9) - links).tocsr()[free]
+    unbent = straight(cell, points, cells)
+    bulges = np.zeros_like(points)
+    bulges[cells] = points[cells] - unbent
+
+    # In the unit cell, the middles of two parallel edges of one face are 1 apart.
+    middles = cell.nodes[_EDGE_NODES]
+    pairs = np.nonzero(np.isclose(np.linalg.norm(middles[:, None] - middles, axis=2), 1))
+    one, other = (cells[:, _EDGE_NODES][:, edges].ravel() for edges in pairs)
+    links = sparse.csr_array((np.ones(len(one)), (one, other)), shape=(len(points), len(points)))
+    free = np.intersect1d(one, loose.astype(int))
+    if len(free) and np.abs(bulges).max() > _ROUND_OFF * np.ptp(points):
+        laplacian = (sparse.diags_array(links.sum(axis=1) + _SHIFT) - links).tocsr()[free]
         bulges[free] -= spsolve(laplacian[:, free], laplacian @ bulges).reshape(-1, 3)
-    bulges[cells[:, 20:]] = _blend(cell) @ bulges[cells[:, 8:20]]
-    bent[cells] = plain + bulges[cells]
-    return np.where(np.isin(np.arange(len(points)), loose)[:, None], bent, points)
+    bulges[cells[:, _INNER_NODES]] = _blend(cell) @ bulges[cells[:, _EDGE_NODES]]
+
+    bent = points.copy()
+    bent[cells] = unbent + bulges[cells]
+    is_loose = np.isin(np.arange(len(points)), loose)
+    return np.where(is_loose[:, None], bent, points)

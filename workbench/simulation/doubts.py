@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from workbench.arrays import Mask
+from workbench.arrays import Floats, Mask
+from workbench.cautions import Caution, Kind
 from workbench.geometry import abaqus, meshing
 from workbench.materials.kinematics import spectral, transpose
 from workbench.materials.material import Material
@@ -12,95 +13,132 @@ from workbench.pann.model import Model
 from workbench.simulation.loading import along
 from workbench.simulation.obstacles import distance
 from workbench.simulation.part import Part
-from workbench.simulation.result import Simulation
-from workbench.simulation.settings import SimulationSettings
+from workbench.simulation.result import Reaction, Simulation
+from workbench.simulation.settings import ObstacleSettings, SimulationSettings
 
-# A relaxation spectrum changes little within this factor in time.
-_MARGIN = 2.0
+_MARGIN = 2.0  # a relaxation spectrum changes little within this factor in time
+_FAST_QUANTILE = 0.9  # of the volume: a few cells at a corner are always fast, and carry little of the load
+_NOTABLE_VOLUME = 0.005  # of the part's
+# Depths inside an obstacle, in sizes of a cell, beyond what the mesh's own corners and the penalty explain.
+_INTERFERENCE = 0.01
+_PASSING_THROUGH = 0.1
 
 
-def doubts(settings: SimulationSettings, materials: Sequence[Material], part: Part, result: Simulation) -> list[str]:
+def doubts(
+    settings: SimulationSettings, materials: Sequence[Material], part: Part, result: Simulation
+) -> list[Caution]:
     """``materials`` are those of the part's regions."""
-    found = list(_of_obstacles(settings, part, result))
-    if settings.twisted_unasked:
-        found.append(
-            "The scenario names no geometry, so the built-in prism is held at its bottom and its top is twisted by 30"
-            ' degrees, beside the loads that you gave. To have only yours, add geometry = "prism".'
-        )
-    if abs(part.straightened) > 0.005:
-        found.append(
-            "Cells that are too coarse for the curves of the part were made straight, which changes its volume by"
-            f" {100 * part.straightened:+.1f} %. Refine the mesh."
-        )
-    may_be_tied = settings.volumes or settings.geometry.lower().endswith(abaqus.SUFFIX)
-    if may_be_tied and (count := meshing.pieces(part.cells).max() + 1) > 1:
-        found.append(
-            f"The part is {count} separate pieces, which neither hold nor touch each other. To bond volumes, mesh them"
-            " with shared nodes. A *TIE is not read."
-        )
-    if part.regions.all():
-        found.append("Every cell lies in one of simulation.volumes, so the scenario's own material is not simulated.")
+    found: list[Caution] = []
+    reactions = {reaction.name: reaction for reaction in result.reactions}
+    for name, obstacle in settings.obstacles.items():
+        found += _of_obstacle(obstacle, reactions[name], part, result)
+    found += _of_scenario(settings, part)
     for number, material in enumerate(materials):
         if material.memory.rate_dependent and number in part.regions:
             found += _of_time(material, part.regions == number, result)
     return list(dict.fromkeys(found))
 
 
-def _of_time(material: Material, cells: Mask, result: Simulation) -> Iterator[str]:
+def _of_scenario(settings: SimulationSettings, part: Part) -> Iterator[Caution]:
+    if settings.twisted_unasked:
+        yield Caution(
+            Kind.LOADING,
+            "The scenario names no geometry, so the built-in prism is held at its bottom and its top is twisted by 30"
+            " degrees, beside the loads that you gave.",
+            'To have only yours, add geometry = "prism".',
+        )
+    if abs(part.straightened) > _NOTABLE_VOLUME:
+        yield Caution(
+            Kind.MESH,
+            "Cells that are too coarse for the curves of the part were made straight, which changes its volume by"
+            f" {100 * part.straightened:+.1f} %.",
+            "Refine the mesh.",
+        )
+    may_be_tied = settings.volumes or settings.geometry.lower().endswith(abaqus.SUFFIX)
+    if may_be_tied and (count := meshing.pieces(part.cells).max() + 1) > 1:
+        yield Caution(
+            Kind.MESH,
+            f"The part is {count} separate pieces, which neither hold nor touch each other.",
+            "To bond volumes, mesh them with shared nodes. A *TIE is not read.",
+        )
+    if part.regions.all():
+        cause = "Every cell lies in one of simulation.volumes, so the scenario's own material is not simulated."
+        yield Caution(Kind.UNUSED_SETTING, cause, "")
+
+
+def _of_time(material: Material, cells: Mask, result: Simulation) -> Iterator[Caution]:
     if result.times is None:
-        yield (
+        yield Caution(
+            Kind.LOADING,
             "The material is viscous, and simulation.duration is not given. The part is loaded infinitely slowly,"
-            " which gives the lowest forces. Give the seconds that the load path takes."
+            " which gives the lowest forces.",
+            "Give the seconds that the load path takes.",
         )
         return
-    limits = material.coverage.limits if isinstance(material, Model) else {}
-    if len(result.times) < 2:
+    if not isinstance(material, Model) or len(result.times) < 2:
         return
+    limits = material.coverage.limits
     if "strain_rate" in limits:
-        F = result.deformation[:, cells]
-        strains = spectral(np.log, transpose(F) @ F) / 2  # ln U
-        rates = (np.linalg.norm(np.diff(strains, axis=0), axis=(2, 3)) / np.diff(result.times)[:, None]).max(axis=0)
-        # A few cells at a corner are always fast, and carry little of the load.
-        rate = np.quantile(rates, 0.9, weights=result.volumes[cells], method="inverted_cdf")
-        low, high = limits["strain_rate"]
-        if rate > _MARGIN * high or 0 < rate < low / _MARGIN:
-            yield (
-                f"The part is strained at up to {rate:.2g}/s, which is {'faster' if rate > high else 'slower'} than"
-                f" the test, at {low:.2g} to {high:.2g}/s. Its viscous stress is an extrapolation."
-            )
+        rate = _high_strain_rate(result.deformation[:, cells], result.times, result.volumes[cells])
+        yield from _of_rate(rate, *limits["strain_rate"])
     if "time" in limits:
-        (low, high), time = limits["time"], result.times[-1]
-        if time > _MARGIN * high:
-            yield (
-                f"The simulation lasts {time:.3g} s, and the test showed times up to {high:.3g} s."
-                " The model knows of no slower relaxation or creep."
-            )
-        if time < low:
-            yield (
-                f"The simulation lasts {time:.3g} s, and the test showed no time under {low:.3g} s."
-                " The material may be stiffer than the model when it is loaded so quickly."
-            )
+        yield from _of_duration(result.times[-1], *limits["time"])
 
 
-def _of_obstacles(settings: SimulationSettings, part: Part, result: Simulation) -> Iterator[str]:
-    size = np.cbrt(np.median(part.volumes))
-    for (name, obstacle), reaction in zip(
-        settings.obstacles.items(), result.reactions[len(settings.surfaces) :], strict=True
-    ):
-        listed = part.surfaces[name].nodes
-        if (overlap := -distance(obstacle, part.points[listed]).gap.min()) > 0.01 * size:
-            yield (
-                f"The obstacle {name} starts {overlap:.3g} mm inside the part. That is taken as an interference fit,"
-                " and pressed in during the first step."
-            )
-        touched, others = False, np.delete(np.arange(len(part.points)), listed)
-        for load, u, force in zip(result.loads[1:], result.displacements[1:], reaction.force[1:], strict=True):
-            gaps = distance(obstacle, part.points + u - along(obstacle.displacement, load)).gap
-            touched |= force.any() or gaps[listed].min() < 0
-            if gaps[others].min(initial=0.0) < -0.1 * size:
-                fix = "Add the surfaces that reach it to its surfaces" if obstacle.surfaces else "Refine the mesh there"
-                yield f"At {100 * load:.0f} % of the load the part passes into the obstacle {name}. {fix}."
-                break
-        else:
-            if not touched and not result.stopped:
-                yield f"The obstacle {name} touches the part in none of the stored steps. Check its place and travel."
+def _high_strain_rate(F: Floats, times: Floats, volumes: Floats) -> float:
+    """A high quantile over the volume of each cell's fastest |d ln U / dt|, in 1/s. F is (steps, cells, 3, 3)."""
+    strains = spectral(np.log, transpose(F) @ F) / 2
+    rates = np.linalg.norm(np.diff(strains, axis=0), axis=(2, 3)) / np.diff(times)[:, None]
+    return float(np.quantile(rates.max(axis=0), _FAST_QUANTILE, weights=volumes, method="inverted_cdf"))
+
+
+def _of_rate(rate: float, slowest: float, fastest: float) -> Iterator[Caution]:
+    if rate > _MARGIN * fastest or 0 < rate < slowest / _MARGIN:
+        cause = (
+            f"The part is strained at up to {rate:.2g}/s, which is {'faster' if rate > fastest else 'slower'} than"
+            f" the test, at {slowest:.2g} to {fastest:.2g}/s. Its viscous stress is an extrapolation."
+        )
+        yield Caution(Kind.EXTRAPOLATION, cause, "")
+
+
+def _of_duration(duration: float, shortest: float, longest: float) -> Iterator[Caution]:
+    if duration > _MARGIN * longest:
+        cause = (
+            f"The simulation lasts {duration:.3g} s, and the test showed times up to {longest:.3g} s."
+            " The model knows of no slower relaxation or creep."
+        )
+        yield Caution(Kind.EXTRAPOLATION, cause, "")
+    if duration < shortest:
+        cause = (
+            f"The simulation lasts {duration:.3g} s, and the test showed no time under {shortest:.3g} s."
+            " The material may be stiffer than the model when it is loaded so quickly."
+        )
+        yield Caution(Kind.EXTRAPOLATION, cause, "")
+
+
+def _of_obstacle(obstacle: ObstacleSettings, reaction: Reaction, part: Part, result: Simulation) -> Iterator[Caution]:
+    name = reaction.name
+    cell_size = np.cbrt(np.median(part.volumes))
+    listed = part.surfaces[name].nodes
+    others = np.delete(np.arange(len(part.points)), listed)
+
+    overlap = -distance(obstacle, part.points[listed]).gap.min()
+    if overlap > _INTERFERENCE * cell_size:
+        cause = (
+            f"The obstacle {name} starts {overlap:.3g} mm inside the part. That is taken as an interference fit,"
+            " and pressed in during the first step."
+        )
+        yield Caution(Kind.CONTACT, cause, "")
+
+    touched = reaction.force[1:].any()
+    for load, displacements in zip(result.loads[1:], result.displacements[1:], strict=True):
+        gaps = distance(obstacle, part.points + displacements - along(obstacle.displacement, load)).gap
+        touched |= gaps[listed].min() < 0
+        if gaps[others].min(initial=0.0) < -_PASSING_THROUGH * cell_size:
+            cause = f"At {100 * load:.0f} % of the load the part passes into the obstacle {name}."
+            fix = "Add the surfaces that reach it to its surfaces." if obstacle.surfaces else "Refine the mesh there."
+            yield Caution(Kind.CONTACT, cause, fix)
+            return
+    if not touched and not result.stopped:
+        cause = f"The obstacle {name} touches the part in none of the stored steps."
+        yield Caution(Kind.CONTACT, cause, "Check its place and travel.")

@@ -9,7 +9,8 @@ from workbench.arrays import Floats
 from workbench.fem.linear import LinearSolver
 from workbench.fem.newton import MOST_ITERATIONS, Diverged, newton
 from workbench.simulation.body import Body, States, assembled
-from workbench.simulation.contact import Contact, Touch
+from workbench.simulation.contact import Contact
+from workbench.simulation.contact_law import Touch
 from workbench.simulation.loading import Loading
 from workbench.simulation.tangent import Tangent
 

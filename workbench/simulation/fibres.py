@@ -12,16 +12,24 @@ from workbench.io.tables import read_table
 from workbench.materials.material import Material
 from workbench.simulation.settings import SimulationSettings
 
+# A field in other units or axes lies far off, and would give most cells the direction of the same few rows.
+# Both are shares of the part's diagonal.
+_SMALLEST_SPAN = 0.05
+_LARGEST_DISTANCE = 0.5
+
 
 def cell_fibres(settings: SimulationSettings, materials: Sequence[Material], centres: Floats) -> Floats:
     """Unit vectors (cells, families, 3) in the undeformed part. There are none unless the scenario gives them."""
     if settings.fibre_field:
-        key, directions = "simulation.fibre_field", _field(settings.fibre_field, centres)
+        key = "simulation.fibre_field"
+        directions = _field(settings.fibre_field, centres)
     elif settings.fibres:
-        key, directions = "simulation.fibres", np.array(settings.fibres)[None]
+        key = "simulation.fibres"
+        directions = np.array(settings.fibres)[None]
     else:
         return np.empty((len(centres), 0, 3))
-    for families in {len(material.fibres) for material in materials} - {0} or {0}:
+    counts = {len(material.fibres) for material in materials if len(material.fibres)}
+    for families in counts or {0}:
         if directions.shape[1] != families:
             cause = f"it gives {directions.shape[1]} fibre directions, and the material has {families}"
             raise InputError(key, cause, "Give one for each family of fibres" if families else "Remove the key")
@@ -46,10 +54,10 @@ def _field(path: Path, centres: Floats) -> Floats:
             path, "a fibre has no direction", "Give a vector that is not zero", table.place(int(empty.argmax()))
         )
     distances, nearest = KDTree(points).query(centres)
-    # A field in other units or axes lies far off, and would give most cells the direction of the same few rows.
     if len(centres) > 1 and len(points) > 1:
-        part, field = np.linalg.norm(np.ptp(centres, axis=0)), np.linalg.norm(np.ptp(points, axis=0))
-        if field < 0.05 * part or distances.min() > part / 2:
+        part = np.linalg.norm(np.ptp(centres, axis=0))
+        field = np.linalg.norm(np.ptp(points, axis=0))
+        if field < _SMALLEST_SPAN * part or distances.min() > _LARGEST_DISTANCE * part:
             cause = f"its points span {field:.3g} mm and do not cover the part, which spans {part:.3g} mm"
             raise InputError(path, cause, "Give them in the axes of the part, in mm or with their unit: x [m]")
     return directions[nearest]

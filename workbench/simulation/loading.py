@@ -13,10 +13,14 @@ import ufl
 from scipy.spatial.transform import Rotation
 
 from workbench.arrays import Floats, Mask
+from workbench.cautions import Caution, Kind
 from workbench.fem.compiling import compiled
 from workbench.simulation.body import Body, assembled
 from workbench.simulation.part import Surface
 from workbench.simulation.settings import SimulationSettings, SurfaceSettings
+from workbench.simulation.solid import deformation_gradient, displacement_of
+
+_ROUND_OFF = 1e-9  # of a displacement, in spacings of the nodes
 
 
 def along(values: Sequence[Any] | None, load: float) -> Any:
@@ -24,8 +28,8 @@ def along(values: Sequence[Any] | None, load: float) -> Any:
     if not values:
         return 0.0
     path = np.array(values, dtype=float)
-    weights = np.maximum(0, 1 - np.abs(load * len(path) - np.arange(1, len(path) + 1)))
-    return weights @ path
+    hat_functions = np.maximum(0, 1 - np.abs(load * len(path) - np.arange(1, len(path) + 1)))
+    return hat_functions @ path
 
 
 def corners(settings: SimulationSettings) -> list[float]:
@@ -48,46 +52,56 @@ class SurfaceLoad:
     """One named surface. Its arrays run over those of its nodes that this rank owns."""
 
     def __init__(self, body: Body, settings: SurfaceSettings, surface: Surface) -> None:
-        grid, space = body.grid, body.unknown.function_space
-        self.body, self.settings = body, settings
+        """Collective."""
+        self.body = body
+        self.settings = settings
+        grid = body.grid
         nodes = np.isin(grid.node_numbers, surface.nodes) & (body.dofs[:, 0] < body.owned)
-        self.points, self.dofs = grid.points[nodes], body.dofs[nodes]
+        self.points = grid.points[nodes]
+        self.dofs = body.dofs[nodes]
         self.held: Mask = np.tile(settings.held, (len(self.dofs), 1))
 
         faces = grid.own_faces(surface.faces).astype(np.int32).ravel()
-        ds = ufl.ds(
-            1, domain=grid.mesh, subdomain_data=[(1, faces)], metadata={"quadrature_degree": 2 * grid.cell.order}
-        )
-        self._load = dolfinx.fem.Constant(grid.mesh, np.array([1.0, 0.0, 0.0, 0.0]))
+        degree = {"quadrature_degree": 2 * grid.cell.order}
+        ds = ufl.ds(1, domain=grid.mesh, subdomain_data=[(1, faces)], metadata=degree)
+        self._traction = dolfinx.fem.Constant(grid.mesh, np.zeros(3))
+        self._pressure = dolfinx.fem.Constant(grid.mesh, 0.0)
         # Nanson's formula: n da = cof(F) N dA.
-        u = ufl.as_vector([body.unknown[k] for k in range(3)])
-        area = ufl.cofac(ufl.Identity(3) + ufl.grad(u)) * ufl.FacetNormal(grid.mesh)
-        traction = ufl.as_vector([self._load[k] for k in range(3)]) - self._load[3] * area
-        v = ufl.TestFunction(space)
-        work = sum(traction[k] * v[k] for k in range(3)) * ds
+        area_vector = ufl.cofac(deformation_gradient(body.unknown)) * ufl.FacetNormal(grid.mesh)
+        v = displacement_of(ufl.TestFunction(body.unknown.function_space))
+        work = ufl.dot(self._traction - self._pressure * area_vector, v) * ds
         self.forces = compiled(work)
         self.tangents = [compiled(-ufl.derivative(work, body.unknown))] if settings.pressure else []
 
-        areas = assembled(self.forces)[self.dofs[:, 0]]  # the nodal forces of a unit traction
-        areas = areas if len(surface.faces) else np.ones(len(areas))
+        # A set of nodes without faces has no area, and its nodes count alike.
+        areas = self._nodal_areas() if len(surface.faces) else np.ones(len(self.dofs))
         self._weights = areas / grid.total(areas.sum())
         self._centroid = grid.total(self._weights @ self.points)
+
+    def _nodal_areas(self) -> Floats:
+        """They are the nodal forces of a unit traction."""
+        self._traction.value[0] = 1.0
+        areas = assembled(self.forces)[self.dofs[:, 0]]
+        self._traction.value[0] = 0.0
+        return areas
 
     def motion(self, load: float) -> Floats:
         """The prescribed displacement (nodes, 3), of which only the held components count."""
         settings = self.settings
         path = [[0.0 if x == "free" else x for x in vector] for vector in settings.displacement or ()]
-        turn = along(settings.rotation, load) * np.array(settings.axis) / np.linalg.norm(settings.axis)
+        axis = np.array(settings.axis) / np.linalg.norm(settings.axis)
+        rotation = Rotation.from_rotvec(along(settings.rotation, load) * axis, degrees=True).as_matrix()
         arms = self.points - (self._centroid if settings.centre is None else settings.centre)
-        return arms @ (Rotation.from_rotvec(turn, degrees=True).as_matrix().T - np.eye(3)) + along(path, load)
+        return arms @ (rotation.T - np.eye(3)) + along(path, load)
 
     def apply(self, load: float) -> None:
-        self._load.value[:3] = along(self.settings.traction, load)
-        self._load.value[3] = along(self.settings.pressure, load)
+        self._traction.value[:] = along(self.settings.traction, load)
+        self._pressure.value = along(self.settings.pressure, load)
 
     def resultants(self, residual: Floats, applied: Floats) -> Floats:
         """The mean displacement, the force and the moment, (3, 3). Collective."""
-        grid, u = self.body.grid, self.body.unknown.x.array[self.dofs]
+        grid = self.body.grid
+        u = self.body.unknown.x.array[self.dofs]
         forces = np.where(self.held, residual[self.dofs], 0.0) + applied[self.dofs]
         mean = grid.total(self._weights @ u)
         moments = np.cross(self.points + u - self._centroid - mean, forces)
@@ -99,18 +113,17 @@ class Loading:
 
     def __init__(self, body: Body, settings: SimulationSettings, surfaces: Mapping[str, Surface]) -> None:
         self.surfaces = {name: SurfaceLoad(body, it, surfaces[name]) for name, it in settings.surfaces.items()}
-        self.warnings = []
-        for (first, a), (second, b) in combinations(self.surfaces.items(), 2):
-            _, in_a, in_b = np.intersect1d(a.dofs[:, 0], b.dofs[:, 0], return_indices=True)
-            shared = a.held[in_a] & np.array(b.settings.held)
-            gaps = [np.abs(a.motion(load)[in_a] - b.motion(load)[in_b])[shared] for load in load_factors(settings)]
-            a.held[in_a] &= ~shared
-            if body.grid.total(int(np.sum(np.concatenate(gaps) > 1e-9 * body.grid.spacing))):
-                self.warnings.append(
+        self.warnings: list[Caution] = []
+        for (first, earlier), (second, later) in combinations(self.surfaces.items(), 2):
+            difference = _hand_over(earlier, later, load_factors(settings))
+            if difference > _ROUND_OFF * body.grid.spacing:
+                cause = (
                     f"The surfaces {first} and {second} prescribe different displacements where they meet."
                     f" Those of {second} are used there."
                 )
-        self.held = np.concatenate([body.dofs[:0, 0], *(it.dofs[it.held] for it in self.surfaces.values())])
+                self.warnings.append(Caution(Kind.LOADING, cause, ""))
+        none = np.empty(0, dtype=body.dofs.dtype)  # obstacles alone may hold a part
+        self.held = np.concatenate([none, *(surface.dofs[surface.held] for surface in self.surfaces.values())])
         self.forces = [surface.forces for surface in self.surfaces.values()]
         self.tangents = [tangent for surface in self.surfaces.values() for tangent in surface.tangents]
 
@@ -119,3 +132,12 @@ class Loading:
         for surface in self.surfaces.values():
             surface.apply(load)
         return np.concatenate([[], *(surface.motion(load)[surface.held] for surface in self.surfaces.values())])
+
+
+def _hand_over(earlier: SurfaceLoad, later: SurfaceLoad, loads: Sequence[float]) -> float:
+    """Free ``earlier`` of what both hold. Returns how far in mm their displacements there ever differ. Collective."""
+    _, in_earlier, in_later = np.intersect1d(earlier.dofs[:, 0], later.dofs[:, 0], return_indices=True)
+    shared = earlier.held[in_earlier] & np.array(later.settings.held)
+    earlier.held[in_earlier] &= ~shared
+    differences = [(earlier.motion(load)[in_earlier] - later.motion(load)[in_later])[shared] for load in loads]
+    return earlier.body.grid.largest(np.abs(differences))

@@ -7,6 +7,8 @@ import numpy as np
 from workbench.arrays import Floats
 from workbench.simulation.settings import ObstacleSettings
 
+_AT_CENTRE = 1e-9  # of the radius. A point that is closer has no normal, and gets a vector of nearly zero.
+
 
 class Distance(NamedTuple):
     gap: Floats  # (n,) in mm, negative inside the obstacle
@@ -32,10 +34,15 @@ def distance(obstacle: ObstacleSettings, points: Floats) -> Distance:
     arms = points - origin(obstacle)
     if obstacle.shape == "plane":
         normal = _unit(obstacle.normal)
-        return Distance(arms @ normal, np.tile(normal, (len(arms), 1)), np.zeros((len(arms), 3, 3)))
-    Q = np.eye(3) - (np.outer(_unit(obstacle.axis), _unit(obstacle.axis)) if obstacle.axis else 0.0)
-    sign, radius = -1.0 if obstacle.hollow else 1.0, obstacle.radius or 0.0
-    lengths = np.linalg.norm(arms @ Q, axis=1).clip(min=1e-9 * radius)
+        return Distance(
+            gap=arms @ normal, normal=np.tile(normal, (len(arms), 1)), curvature=np.zeros((len(arms), 3, 3))
+        )
+    Q = np.eye(3)
+    if obstacle.axis:
+        Q -= np.outer(_unit(obstacle.axis), _unit(obstacle.axis))
+    assert obstacle.radius is not None
+    lengths = np.linalg.norm(arms @ Q, axis=1).clip(min=_AT_CENTRE * obstacle.radius)
     normals = arms @ Q / lengths[:, None]
     curvature = (Q - normals[:, :, None] * normals[:, None]) / lengths[:, None, None]
-    return Distance(sign * (lengths - radius), sign * normals, sign * curvature)
+    sign = -1.0 if obstacle.hollow else 1.0
+    return Distance(gap=sign * (lengths - obstacle.radius), normal=sign * normals, curvature=sign * curvature)

@@ -38,7 +38,7 @@ from workbench.simulation.body import Body
 from workbench.simulation.solid import Solid
 
 # Linear unknowns up to which their factor is quicker than aggregation, and not much larger. Tuned on the twisted prism.
-_MOST_FACTORED = 30_000
+_MOST_FACTORED = 10_000
 _SLICES = 16  # of the rows of A, in which I^T A I is formed
 
 

@@ -6,7 +6,11 @@ from typing import Literal
 import numpy as np
 
 from workbench.arrays import Floats, Integers, Mask, ReadOnly
+from workbench.cautions import Caution
 from workbench.materials.kinematics import determinant, transpose
+
+_NEARLY_FURTHEST = 0.9  # of the largest displacement
+_ROUND_OFF = 1e-6  # of a stress, against the largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,7 @@ class Simulation(ReadOnly):
     outside: Mask | None = None  # (steps, cells): beyond the data of a learned model. None for other materials.
     fibres: Floats | None = None  # (cells, families, 3), undeformed. Zero where a material has none.
     stopped: str = ""  # where and why the run ended before the full load
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
     times: Floats | None = None  # (steps,), s
     dissipation: Floats | None = None  # (steps, cells), MPa: the energy that materials with memory have lost so far
     dissipated: Floats | None = None  # (steps,), N mm: the same for the whole part
@@ -61,7 +65,7 @@ class Simulation(ReadOnly):
     def furthest(self) -> int:
         """The last step in which the part is displaced about as far as it ever is. After a cycle, that is its peak."""
         sizes = np.linalg.norm(self.displacements, axis=(1, 2))
-        return int(np.flatnonzero(sizes >= 0.9 * sizes.max())[-1])
+        return int(np.flatnonzero(sizes >= _NEARLY_FURTHEST * sizes.max())[-1])
 
     @property
     def outside_share(self) -> float | None:
@@ -72,9 +76,10 @@ class Simulation(ReadOnly):
 def p31_errors(simulation: Simulation, reference: Simulation) -> Floats:
     """|P31 - reference P31| / max |reference P31| of each cell, at the last load that both runs reached."""
     _, steps, reference_steps = np.intersect1d(simulation.loads, reference.loads, return_indices=True)
-    got, true = simulation.first_piola[steps[-1], :, 2, 0], reference.first_piola[reference_steps[-1], :, 2, 0]
+    got = simulation.first_piola[steps[-1], :, 2, 0]
+    true = reference.first_piola[reference_steps[-1], :, 2, 0]
     # Where the reference has no such shear beyond round-off, there is nothing to relate an error to.
-    sheared = np.abs(true).max() > 1e-6 * np.abs(reference.first_piola).max()
+    sheared = np.abs(true).max() > _ROUND_OFF * np.abs(reference.first_piola).max()
     return np.abs(got - true) / np.abs(true).max() if sheared else np.full(len(true), np.nan)
 
 

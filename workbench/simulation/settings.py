@@ -156,7 +156,7 @@ class SimulationSettings(Section):
     model: UserPath | None = None
     """A stored model.json to simulate, for a scenario that learns none."""
     solver: Literal["auto", "direct", "iterative"] = "auto"
-    """MUMPS, or a Krylov method with algebraic multigrid. `auto` takes the latter for large displacement problems."""
+    """MUMPS, or a Krylov method with multigrid. `auto` takes the latter for large parts of one material."""
     petsc: dict[str, bool | int | float | str] = Field(default_factory=dict)
     """PETSc options of the linear solver, such as `ksp_type = "gmres"`."""
 

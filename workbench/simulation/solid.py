@@ -89,8 +89,9 @@ class Solid:
             stiffness += self._by_trial_function(self._by_test_function(self._constraint))
         dx = self.quadrature.dx
         self.virtual_work = work * dx
+        self.stiffness = stiffness * dx
         self.residual = compiled(self.virtual_work)
-        self.tangent = compiled(stiffness * dx)
+        self.tangent = compiled(self.stiffness)
         # The volume that is turned inside out. Not every energy is undefined there.
         self.inverted_volume = compiled(ufl.conditional(ufl.gt(ufl.min_value(J, theta), 0), 0.0, 1.0) * dx)
 

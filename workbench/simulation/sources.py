@@ -1,6 +1,5 @@
 """The cells and the names of a 3D part, from gmsh, an XDMF file or an Abaqus input file."""
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -24,6 +23,9 @@ _ABAQUS_FACES = {
     8: [[0, 1, 2, 3], [4, 7, 6, 5], [0, 4, 5, 1], [1, 5, 6, 2], [2, 6, 7, 3], [3, 7, 4, 0]],
 }
 _FLAT = ("vertex", "polyvertex", "line", "polyline", "edge", "triangle", "quad")
+_ABAQUS_CELLS = {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20"}  # by their number of nodes
+_CELLS_AROUND_A_CIRCLE = 12  # in a CAD file, which says nothing of the mesh
+_MOST_TAGS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,41 +68,61 @@ def _from_gmsh(path: Path, settings: SimulationSettings) -> Source:
     with meshing.opened(path, settings.parameters) as gmsh:
         if gmsh.model.getDimension() != 3:
             raise _unsuitable(path, [])
-        mesh = gmsh.model.mesh
-        generated = not len(mesh.getElementTypes(3))
-        if generated and path.suffix.lower() != ".geo" and len(solids := gmsh.model.getEntities(3)) > 1:
-            gmsh.model.occ.fragment(solids, [])  # solids that touch are one part
-            gmsh.model.occ.synchronize()
-        if generated and path.suffix.lower() != ".geo":
-            gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 12)
-        meshing.generate(gmsh, path, 3, settings.element_size)
-        if generated:  # the further nodes then follow curved surfaces
-            gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
-            mesh.setOrder(settings.order)
+        generated = _mesh(gmsh, path, settings)
+        kind, cell, order = _gmsh_cell(gmsh, path, settings.order)
 
-        kinds = mesh.getElementTypes(3)
-        names = [mesh.getElementProperties(kind)[0] for kind in kinds]
-        if len(kinds) != 1 or not names[0].startswith(("Tetrahedron", "Hexahedron")):
-            raise _unsuitable(path, names)
-        shape, count = names[0].split()[0].lower(), int(names[0].split()[1])
-        cell = Cell(shape, 2 if settings.order == 2 and count in (10, 20, 27) else 1)
-        nodes = mesh.getElementProperties(kinds[0])[4].reshape(-1, 3)
-        # gmsh's hexahedron spans -1 to 1. Like gmsh, keep only the physical volumes where there are any.
-        order = cell.positions_in((nodes + 1) / 2 if shape == "hexahedron" else nodes)[:count]
+        # Like gmsh, keep only the physical volumes where there are any.
         named = _names(gmsh, 3, "volume")
-        blocks = {tag: meshing.elements(gmsh, kinds[0], [tag]) for tag in sorted(set().union(*named.values()))}
+        blocks = {tag: meshing.elements(gmsh, kind, [tag]) for tag in sorted(set().union(*named.values()))}
         cells = np.concatenate(list(blocks.values()))[:, order]
         entities = np.repeat(list(blocks), [len(block) for block in blocks.values()])
         volumes = {name: np.flatnonzero(np.isin(entities, tags)) for name, tags in named.items()}
 
-        surfaces = _names(gmsh, 2, "face")
-        corners = cell.linear.faces.shape[1]
-        flat = [kind for kind in mesh.getElementTypes(2) if mesh.getElementProperties(kind)[5] == corners]
-        faces = {name: meshing.elements(gmsh, k, tags)[:, :corners] for name, tags in surfaces.items() for k in flat}
         points = meshing.nodes(gmsh)
         if generated and cell == Cell("hexahedron", 2):
             points = bent_throughout(gmsh, cell, points, cells)
-        return Source(cell, points, cells, faces, volumes, generated=generated)
+        faces = _gmsh_faces(gmsh, cell)
+        return Source(cell=cell, points=points, cells=cells, faces=faces, volumes=volumes, generated=generated)
+
+
+def _mesh(gmsh: meshing.Gmsh, path: Path, settings: SimulationSettings) -> bool:
+    """Mesh the model. Returns False if it came with a mesh."""
+    generated = not len(gmsh.model.mesh.getElementTypes(3))
+    if generated and path.suffix.lower() != ".geo":
+        if len(solids := gmsh.model.getEntities(3)) > 1:
+            gmsh.model.occ.fragment(solids, [])  # solids that touch are one part
+            gmsh.model.occ.synchronize()
+        gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _CELLS_AROUND_A_CIRCLE)
+    meshing.generate(gmsh, path, 3, settings.element_size)
+    if generated:  # the further nodes then follow curved surfaces
+        gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
+        gmsh.model.mesh.setOrder(settings.order)
+    return generated
+
+
+def _gmsh_cell(gmsh: meshing.Gmsh, path: Path, wanted_order: int) -> tuple[int, Cell, Integers]:
+    """gmsh's number of the kind of solid, the cell, and where each of its nodes stands in gmsh's order."""
+    kinds = gmsh.model.mesh.getElementTypes(3)
+    names = [gmsh.model.mesh.getElementProperties(kind)[0] for kind in kinds]
+    if len(kinds) != 1 or not names[0].startswith(("Tetrahedron", "Hexahedron")):
+        raise _unsuitable(path, names)
+    name, _, order, count, nodes, _ = gmsh.model.mesh.getElementProperties(kinds[0])
+    cell = Cell(name.split()[0].lower(), 2 if wanted_order == order == 2 else 1)
+    nodes = nodes.reshape(-1, 3)
+    if cell.shape == "hexahedron":
+        nodes = (nodes + 1) / 2  # gmsh's spans -1 to 1
+    return kinds[0], cell, cell.positions_in(nodes)[:count]
+
+
+def _gmsh_faces(gmsh: meshing.Gmsh, cell: Cell) -> dict[str, Integers]:
+    corners = cell.linear.faces.shape[1]
+    faces = {}
+    for kind in gmsh.model.mesh.getElementTypes(2):
+        *_, own_corners = gmsh.model.mesh.getElementProperties(kind)
+        if own_corners == corners:
+            for name, tags in _names(gmsh, 2, "face").items():
+                faces[name] = meshing.elements(gmsh, kind, tags)[:, :corners]
+    return faces
 
 
 def _names(gmsh: meshing.Gmsh, dimension: int, word: str) -> dict[str, list[int]]:
@@ -127,7 +149,7 @@ def _from_xdmf(path: Path) -> Source:
     cells, marks = map(np.concatenate, zip(*solids, strict=True))
     numbers = labels(cells)
     kept = np.sort(np.unique(numbers, return_index=True)[1])
-    volumes = {str(tag): np.flatnonzero(np.isin(numbers[kept], numbers[marks == tag])) for tag in _few(marks)}
+    volumes = {str(tag): np.flatnonzero(np.isin(numbers[kept], numbers[marks == tag])) for tag in _volume_tags(marks)}
     corners = cell.linear.faces.shape[1]
     faces: dict[str, list[Integers]] = {}
     for kind, flat, tags in blocks:
@@ -135,13 +157,14 @@ def _from_xdmf(path: Path) -> Source:
             for tag in np.unique(tags):
                 faces.setdefault(str(tag), []).append(flat[tags == tag, :corners])
     named = {name: np.concatenate(pieces) for name, pieces in faces.items()}
-    return Source(cell, points.astype(float), _from_vtk_order(cell, cells[kept]), named, volumes)
+    cells = _from_vtk_order(cell, cells[kept])
+    return Source(cell=cell, points=points.astype(float), cells=cells, faces=named, volumes=volumes)
 
 
-def _few(marks: Integers) -> Integers:
+def _volume_tags(marks: Integers) -> Integers:
     """The tags of volumes. An array that gives nearly every cell a number of its own holds none."""
     tags = np.unique(marks[marks >= 0])
-    return tags if len(tags) <= 1000 else tags[:0]
+    return tags if len(tags) <= _MOST_TAGS else tags[:0]
 
 
 def _from_vtk_order(cell: Cell, cells: Integers) -> Integers:
@@ -151,39 +174,63 @@ def _from_vtk_order(cell: Cell, cells: Integers) -> Integers:
 def _from_abaqus(path: Path) -> Source:
     """Abaqus orders the nodes of its solids as VTK does. Elements of other kinds only mark faces."""
     deck = abaqus.read_deck(path)
-    solid = [bool(re.match(r"D?C3D", block.kind)) for block in deck.blocks]
-    solids = [block for block, chosen in zip(deck.blocks, solid, strict=True) if chosen]
-    names = {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20"}
-    if len(counts := {block.cells.shape[1] for block in solids}) != 1 or (count := counts.pop()) not in names:
+    solids = [block for block in deck.blocks if _is_solid(block)]
+    counts = {block.cells.shape[1] for block in solids}
+    if len(counts) != 1 or min(counts) not in _ABAQUS_CELLS:
         raise _unsuitable(path, sorted({block.kind for block in solids}))
-    cell, cells = _CELLS[names[count]], np.concatenate([block.cells for block in solids])
+    cell = _CELLS[_ABAQUS_CELLS[min(counts)]]
+    as_written = np.concatenate([block.cells for block in solids])
+    cells = _from_vtk_order(cell, as_written)
     sides = np.array(_ABAQUS_FACES[len(cell.linear.nodes)])
-    corners, ordered = sides.shape[1], _from_vtk_order(cell, cells)
-    is_solid = np.repeat(solid, [len(block.labels) for block in deck.blocks])
-    rows = np.cumsum(is_solid) - 1
-    marked = np.concatenate(
-        [
-            block.cells[:, :corners]
-            if not chosen and block.cells.shape[1] in (corners, 2 * corners, 9) and block.kind[0] not in "BT"
-            else np.full((len(block.labels), corners), -1)
-            for block, chosen in zip(deck.blocks, solid, strict=True)
-        ]
-    )
-    outer = outer_faces(cell, ordered)
+    outer = outer_faces(cell, cells)
+
+    # For each element of the deck: whether it is a solid, its number among those, and the face that it marks.
+    is_solid = np.repeat([_is_solid(block) for block in deck.blocks], [len(block.labels) for block in deck.blocks])
+    cell_numbers = np.cumsum(is_solid) - 1
+    marked = np.concatenate([_marked_faces(block, corners=sides.shape[1]) for block in deck.blocks])
 
     def faces_of(elements: Integers, side: Integers) -> Integers:
-        """Without the number of a side, a solid stands for its outer faces."""
+        """The corners of the elements' sides, which count from 1. With side 0, a solid stands for its outer faces."""
         if side.max(initial=0) > len(sides):
             raise InputError(path, f"a surface names the face S{side.max()} of a tetrahedron", "Write the mesh again")
-        one, every = is_solid[elements] & (side > 0), is_solid[elements] & (side == 0)
-        free, flat = outer[np.isin(outer[:, 0], rows[elements[every]])], marked[elements]
-        given = cells[rows[elements[one], None], sides[side[one] - 1]]
-        return np.concatenate([given, ordered[free[:, :1], cell.linear.faces[free[:, 1]]], flat[flat[:, 0] >= 0]])
+        with_side = is_solid[elements] & (side > 0)
+        of_sides = as_written[cell_numbers[elements[with_side], None], sides[side[with_side] - 1]]
+        whole = is_solid[elements] & (side == 0)
+        exposed = outer[np.isin(outer[:, 0], cell_numbers[elements[whole]])]
+        of_whole_solids = cells[exposed[:, :1], cell.linear.faces[exposed[:, 1]]]
+        of_shells = marked[elements][marked[elements, 0] >= 0]
+        return np.concatenate([of_sides, of_whole_solids, of_shells])
 
-    # Abaqus/CAE gives a set of nodes and one of the adjoining elements the same name.
-    sets = {name: it for name, it in deck.element_sets.items() if name not in deck.node_sets or not is_solid[it].any()}
-    faces = {name: faces_of(it, 0 * it) for name, it in sets.items()}
-    faces |= {name: faces_of(*it.T) for name, it in deck.surfaces.items()}
-    volumes = {name: rows[it[is_solid[it]]] for name, it in deck.element_sets.items() if is_solid[it].any()}
-    faces = {name: it for name, it in faces.items() if len(it)}
-    return Source(cell, deck.points, ordered, faces, volumes, deck.node_sets, any_case=True)
+    faces = {}
+    volumes = {}
+    for name, elements in deck.element_sets.items():
+        own_solids = elements[is_solid[elements]]
+        if len(own_solids):
+            volumes[name] = cell_numbers[own_solids]
+        # Abaqus/CAE gives a set of nodes and one of the adjoining elements the same name.
+        if name not in deck.node_sets or not len(own_solids):
+            faces[name] = faces_of(elements, np.zeros_like(elements))
+    for name, pairs in deck.surfaces.items():
+        faces[name] = faces_of(*pairs.T)
+    return Source(
+        cell=cell,
+        points=deck.points,
+        cells=cells,
+        faces={name: corners for name, corners in faces.items() if len(corners)},
+        volumes=volumes,
+        node_sets=deck.node_sets,
+        any_case=True,
+    )
+
+
+def _is_solid(block: abaqus.Block) -> bool:
+    return block.kind.startswith(("C3D", "DC3D"))
+
+
+def _marked_faces(block: abaqus.Block, corners: int) -> Integers:
+    """The corners (elements, corners) of shells or membranes that fit a solid's side, and -1 for other elements."""
+    fits = block.cells.shape[1] in (corners, 2 * corners, 9)  # linear, quadratic, or with a middle node too
+    is_beam_or_truss = block.kind.startswith(("B", "T"))
+    if fits and not is_beam_or_truss and not _is_solid(block):
+        return block.cells[:, :corners]
+    return np.full((len(block.labels), corners), -1)

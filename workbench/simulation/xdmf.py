@@ -25,6 +25,7 @@ _TYPES = {
     "hexahedron_20": "hexahedron20",
     "hexahedron_27": "hexahedron27",
 }
+# The kinds of a mixed topology by XDMF's number, with their number of nodes. 0 stands for a number that varies.
 _NUMBERED = {
     1: ("vertex", 0),
     2: ("line", 0),
@@ -79,15 +80,20 @@ def _runs(stream: Integers) -> Iterator[tuple[str, Integers]]:
     """The runs of equal cells in a mixed topology, where each cell is its type's number and then its nodes."""
     while len(stream):
         kind, nodes = _NUMBERED[int(stream[0])]
-        # Points and lines state their number of nodes too.
-        lead, nodes = (1, nodes) if nodes else (2, int(stream[1]))
-        rows = stream[: len(stream) - len(stream) % (lead + nodes)].reshape(-1, lead + nodes)
-        count = int(np.r_[(rows[:, :lead] == rows[0, :lead]).all(axis=1), False].argmin())
+        lead = 1  # the entries before a cell's nodes
+        if not nodes:  # points and lines state their number of nodes too
+            lead = 2
+            nodes = int(stream[1])
+        width = lead + nodes
+        rows = stream[: len(stream) - len(stream) % width].reshape(-1, width)
+        like_the_first = (rows[:, :lead] == rows[0, :lead]).all(axis=1)
+        count = len(rows) if like_the_first.all() else int(like_the_first.argmin())
         yield kind, rows[:count, lead:]
-        stream = stream[count * (lead + nodes) :]
+        stream = stream[count * width :]
 
 
 def _tags(grid: ElementTree.Element, path: Path, of_faces: bool) -> Integers | None:
+    """The grid's one array of whole numbers on its cells, if it has one."""
     fields = {it.get("Name", ""): _array(it, path) for it in grid.findall("Attribute") if it.get("Center") == "Cell"}
     whole = {name: x.ravel() for name, x in fields.items() if x.size == len(x) and (x == np.round(x)).all()}
     if "gmsh:physical" in whole:
@@ -103,9 +109,11 @@ def _tags(grid: ElementTree.Element, path: Path, of_faces: bool) -> Integers | N
 def _blocks(grid: ElementTree.Element, path: Path) -> Iterator[Block]:
     topology = grid.findall("Topology")[0]
     kind = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
-    cells, start = _array(topology, path).astype(np.int64), 0
-    tags = _tags(grid, path, kind == "mixed" or kind.startswith(("tri", "quad")))
-    for name, run in _runs(cells.ravel()) if kind == "mixed" else [(_TYPES.get(kind, kind), cells)]:
+    cells = _array(topology, path).astype(np.int64)
+    tags = _tags(grid, path, of_faces=kind.startswith(("mixed", "tri", "quad")))
+    runs = _runs(cells.ravel()) if kind == "mixed" else [(_TYPES.get(kind, kind), cells)]
+    start = 0
+    for name, run in runs:
         yield name, run, None if tags is None else tags[start + np.arange(len(run))]
         start += len(run)
 

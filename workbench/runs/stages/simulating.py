@@ -27,7 +27,7 @@ def _solve(job: Job, settings: SimulationSettings, material: Material, file: str
     def store() -> Outcome:
         save_record(job.out / file, "simulation", result)
         if file == files.REFERENCE_SIMULATION:
-            return Outcome(warnings=tuple(f"With the true material: {warning}" for warning in result.warnings))
+            return Outcome(warnings=tuple(warning.about("With the true material") for warning in result.warnings))
         return Outcome({f"simulation.{name}": value for name, value in _figures(result).items()}, result.warnings)
 
     return serially(job.comm, store)
