@@ -93,7 +93,7 @@ class Caution(str):
 
 
 def any_of(kind: Kind, cautions: Iterable[Caution]) -> bool:
-    return any(isinstance(caution, Caution) and caution.kind is kind for caution in cautions)  # PLAIN
+    return any(caution.kind is kind for caution in cautions)
 
 
 def by_test(cautions: Iterable[Iterable[Caution]]) -> list[Caution]:
@@ -101,8 +101,4 @@ def by_test(cautions: Iterable[Iterable[Caution]]) -> list[Caution]:
     tests = [list(own) for own in cautions]
     if len(tests) == 1:
         return tests[0]
-    return [typed(caution).about(f"Test {number}") for number, own in enumerate(tests, start=1) for caution in own]
-
-
-def typed(sentence: str) -> Caution:  # PLAIN
-    return sentence if isinstance(sentence, Caution) else Caution.from_stored(sentence)
+    return [caution.about(f"Test {number}") for number, own in enumerate(tests, start=1) for caution in own]

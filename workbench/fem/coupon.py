@@ -134,7 +134,7 @@ class Coupon:
         """In mm for each of the specimen's cells. It sets the ``volumes`` (points,) in mm^3."""
         own = thickness[self.grid.cell_numbers][:, None, None]
         self._quadrature.write(self._unknowns.thickness, own)
-        jacobians = self._quadrature.evaluator([abs(ufl.JacobianDeterminant(self.grid.mesh))])()
+        jacobians = self._quadrature.evaluator([ufl.algebra.Abs(ufl.JacobianDeterminant(self.grid.mesh))])()
         self.volumes = self._by_point(jacobians * self._quadrature.weights[:, None] * own)[:, 0]
 
     @cached_property
@@ -277,8 +277,6 @@ class Coupon:
             node_mean = around @ state.stress / around.sum(axis=1)[:, None]
             change = state.stress - node_mean[cells].mean(axis=1)
         return np.pad(change, ((0, 0), (0, len(self.components) - change.shape[1])))
-
-    blurring = discretisation_stress  # ALIAS
 
     def cell_means(self, values: Floats) -> Floats:
         """The mean of ``values`` (points,) in each of the specimen's cells, on rank 0."""

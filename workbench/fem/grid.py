@@ -8,6 +8,7 @@ from mpi4py import MPI  # loaded first, so that dolfinx and PETSc find its libra
 import basix.ufl
 import dolfinx
 import numpy as np
+import ufl
 
 from workbench.arrays import Floats, Integers
 from workbench.fem.cells import Cell
@@ -26,7 +27,7 @@ class Grid:
         if comm.rank:
             points = np.empty((0, dimension))
             cells = np.empty((0, len(cell.nodes)), dtype=np.int64)
-        self.mesh = dolfinx.mesh.create_mesh(comm, cells, self.vector, points)
+        self.mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(self.vector), points)
         self.points: Floats = self.mesh.geometry.x[:, :dimension]
         self.cells: Integers = self.mesh.geometry.dofmaps[0]
         # The numbers that this rank's nodes and cells have in the whole mesh.

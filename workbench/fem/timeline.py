@@ -35,7 +35,7 @@ class Timeline:
         if travel is None:
             return cls(clock, weights)
 
-        at_frames = np.interp(np.r_[0.0, 0.0, times], *travel)
+        at_frames = np.asarray(np.interp(np.r_[0.0, 0.0, times], *travel))
         steps = np.diff(at_frames)
         linear = at_frames[1:-1, None] + share * steps[1:, None]
         beyond = np.interp(clock, *travel) - linear

@@ -99,7 +99,7 @@ def _decode(value: Any, annotation: Any, arrays: Any) -> Any:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is types.UnionType:
         return _decode(value, arguments[0], arrays)
-    if annotation is Caution or (annotation is str and isinstance(value, dict)):  # PLAIN
+    if annotation is Caution:
         return Caution.from_stored(value)
     if isinstance(annotation, type) and issubclass(annotation, Enum):
         return annotation(value)

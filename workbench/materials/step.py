@@ -112,7 +112,7 @@ def _with_derivatives(energy: Energy, values: Sequence[Jet], fn: Functions, tang
     second = jet.second or {}
 
     def chained(value: Scalar, derivatives: Sequence[Scalar]) -> Jet:
-        change = sum(x * derivative for x, derivative in zip(values, derivatives, strict=True))
+        change: Scalar = sum(x * derivative for x, derivative in zip(values, derivatives, strict=True))
         return Jet(value, change.first, None)
 
     places = range(len(values))

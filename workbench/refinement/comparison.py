@@ -40,8 +40,6 @@ class Comparison:
         found = zip(self.states, spread(comm, corrected, len(self.states)), strict=True)
         return replace(self, states=[replace(state, displacements=u, forces=f) for state, (u, f) in found])
 
-    blurred = with_discretisation  # ALIAS
-
     @cached_property
     def forces(self) -> Floats:
         """Simulated, (frames, channels) in N."""

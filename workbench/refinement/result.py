@@ -22,7 +22,8 @@ class Refinement:
     displacement_error_before: float | None = None
     preloads: tuple[float, ...] = ()  # for each test, the share by which its way back to zero force was lengthened
     orders: tuple[int, ...] = ()  # of the elements that each test was simulated with
-    blurrings: tuple[float, ...] = ()  # for each test, the fitted factor on the coupon's discretisation stress
+    # For each test, the fitted factor on the coupon's discretisation stress. Stored files have it under this name.
+    blurrings: tuple[float, ...] = ()
     behaviours: dict[str, float] = field(default_factory=dict)  # the held-out error of each one that was tried
     notes: tuple[str, ...] = ()
     warnings: tuple[Caution, ...] = ()

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from workbench.cautions import typed
 from workbench.parallel import Communicator
 from workbench.runs.folder import RunFolder, is_intact
 from workbench.runs.manifest import Record, digest
@@ -113,7 +112,7 @@ class Runner:
         figures = plain(outcome.figures)
         if stage.clock:
             figures[stage.clock] = round(seconds, 3)
-        warnings = tuple(dict.fromkeys(map(typed, outcome.warnings)))  # PLAIN
+        warnings = tuple(dict.fromkeys(outcome.warnings))
         record = replace(record, written=self.folder.scratch_files(), figures=figures, warnings=warnings)
         self.folder.commit(stage.name, record if outcome.final else replace(record, key=""))
         self._shelve(stage)

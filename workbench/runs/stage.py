@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from workbench.cautions import Caution
 from workbench.io.section import Section
 from workbench.parallel import Communicator
 from workbench.runs.manifest import Record, digest
@@ -31,7 +32,7 @@ class Job:
 @dataclass(frozen=True)
 class Outcome:
     figures: dict[str, Any] = field(default_factory=dict)  # for summary.json, by dotted name
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
     final: bool = True  # False when another try may do better, as with a picture that could not be rendered
 
 

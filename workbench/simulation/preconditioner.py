@@ -244,6 +244,6 @@ def _galerkin_product(A: Any, interpolation: Any) -> Any:
 
 
 def _index_set(matrix: Any, rows: Integers, block: int) -> Any:
-    indices = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), matrix.getComm())
+    indices = PETSc.IS().createGeneral(rows.tolist(), matrix.getComm())
     indices.setBlockSize(block)
     return indices

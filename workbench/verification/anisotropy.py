@@ -1,8 +1,9 @@
 """Whether a test contradicts the isotropy that the user assumed.
 
 Springs along six directions a in the plane, psi = k (|F a| - 1)^2 / 2, are added to the simulation to first order,
-beside changes of the isotropic energy and of the mesh's blurring. The material is not isotropic if unequal springs
-explain most of what the others leave of the measured field, and make one direction clearly stiffer than another.
+beside changes of the isotropic energy and of the discretisation stress. The material is not isotropic if unequal
+springs explain most of what the others leave of the measured field, and make one direction clearly stiffer than
+another.
 """
 
 from typing import NamedTuple

@@ -125,8 +125,8 @@ class Noise:
         variance = float(np.mean(relative**2))
         rho = 0.0
         if variance > 0:
-            rho = np.vdot(relative[1:], relative[:-1]) / np.vdot(relative, relative)
-            rho = float(np.clip(rho, 0, _MOST_AUTOCORRELATION))
+            lag_one = np.vdot(relative[1:], relative[:-1]) / np.vdot(relative, relative)
+            rho = float(np.clip(lag_one, 0, _MOST_AUTOCORRELATION))
         inflation = (1 + rho) / (1 - rho)
 
         # A few forces cannot prove a load cell bad. An estimate above the expected error is shrunk towards it, as a

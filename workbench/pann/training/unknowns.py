@@ -155,6 +155,6 @@ def _input_ranges(model: Model, F: Floats) -> Floats:
     values = invariants.values(F, model.fibres)
     if model.incompressible:
         values = invariants.isochoric(values)
-    families = list(zip(values[3::2], values[4::2], strict=True)) or [()]
+    families: list[tuple[Floats, ...]] = [*zip(values[3::2], values[4::2], strict=True)] or [()]
     found = [inputs.evaluate(model.network.inputs, [*values[:3], *fibre], NUMPY) for fibre in families]
     return np.maximum(np.abs(found).max(axis=(0, 2)), _LEAST_RANGE)
