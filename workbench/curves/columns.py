@@ -31,6 +31,15 @@ class Curve:
     def is_mode(self) -> bool:
         return isinstance(self.kind, tuple)
 
+    @property
+    def repeatable(self) -> bool:
+        """Whether another curve of its kind follows the same path, unlike pairs and general biaxial tests."""
+        return self.is_mode and self.kind[0] != "biaxial"
+
+    @property
+    def is_pulled(self) -> bool:
+        return bool(np.nansum(self.stress[:, 0, 0]) > 0)
+
 
 def along(direction: int, *names: str) -> list[str]:
     """The ways to head a measure along direction 1, 2 or 3."""

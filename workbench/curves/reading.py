@@ -44,9 +44,23 @@ def read_curves(
     if any(curve.times is not None for curve in curves):
         times = np.concatenate([np.full(len(c.F), np.nan) if c.times is None else c.times for c in curves])
     F, stress = np.concatenate([curve.F for curve in curves]), np.concatenate([curve.stress for curve in curves])
+    lengths = [len(curve.F) for curve in curves]
     return Database(
-        F, stress, np.concatenate(weights), incompressible=files[0].incompressible, history=history, times=times
+        F,
+        stress,
+        np.concatenate(weights),
+        incompressible=files[0].incompressible,
+        history=history,
+        times=times,
+        specimen=np.repeat(np.arange(len(curves)), lengths),
+        series=np.repeat(_series(curves), lengths),
     )
+
+
+def _series(curves: Sequence[Curve]) -> list[int]:
+    """Specimens repeat each other if they share their mode and angle, and are all pulled or all compressed."""
+    keys = [(curve.kind, curve.is_pulled) if curve.repeatable else number for number, curve in enumerate(curves)]
+    return [keys.index(key) for key in keys]
 
 
 def _read_file(settings: CurvesSettings, fibres: bool, journal: Journal) -> list[Curve]:

@@ -5,10 +5,11 @@ import io
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from workbench.arrays import Floats, Integers, ReadOnly
+from workbench.arrays import Floats, Integers, Mask, ReadOnly
 from workbench.errors import InputError
 from workbench.io.storage import check_version, write_text
 from workbench.materials.kinematics import determinant
@@ -17,9 +18,20 @@ FORMAT_VERSION = 2  # adds history and time. Without histories, version 1 is wri
 _TENSORS = [f"{name}{i}{j}" for name in ("F", "sigma") for i in "123" for j in "123"]
 _COLUMNS = [*_TENSORS, "weight", "incompressible"]
 _MEMORY = ["history", "time"]
+_SPECIMENS = ["specimen", "series"]  # need no version: a release that ignores them takes all specimens as one
+_BY_STATE = ("F", "cauchy_stress", "weights", "history", "times", "specimen", "series")
 _UNLOADED = 0.01  # a state with a smaller share of the largest strain tells no stiffness
 _BITS = 21  # that ``rounded`` keeps
 _OFF_POWERS = 0.3  # keeps a largest value such as 1 or 2 away from where round-off would change the step
+_PLATEAU = 0.25  # the quantile of the moduli that lies after their early fall and before their late rise
+_FURTHEST = 0.97  # the quantile of the strains beyond which a state stands for the end of the test
+
+
+class SecantModuli(NamedTuple):
+    """Young's moduli of a first loading, in MPa."""
+
+    plateau: float  # at moderate strain, where a rubber's is lowest
+    final: float  # at the largest strain, if that is higher
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +46,9 @@ class Database(ReadOnly):
     history: Integers | None = None  # (states,): its number
     times: Floats | None = None  # (states,), s. NaN, or None for all, where only a history's order is known.
     identified: bool = False  # from a field, and not measured on homogeneous specimens
+    # Of measured curves. The specimens of one series were tested alike, and should differ only by their scatter.
+    specimen: Integers | None = None  # (states,): its number
+    series: Integers | None = None  # (states,): its number
 
     def __len__(self) -> int:
         return len(self.F)
@@ -45,6 +60,33 @@ class Database(ReadOnly):
         stress = np.sqrt(np.nansum(self.cauchy_stress**2, axis=(1, 2)))
         loaded = (strain > _UNLOADED * strain.max()) & (stress > 0)
         return float(np.median(stress[loaded] / strain[loaded]))
+
+    @cached_property
+    def neo_hookean_moduli(self) -> "SecantModuli":
+        """From Young's modulus E of the neo-Hookean material that has each state's stress, E (b - 1) / 3 J."""
+        excess = self.F @ self.F.mT - np.eye(3)
+        stress = self.cauchy_stress
+        if self.incompressible:
+            excess, stress = (A - A[:, 2:, 2:] * np.eye(3) for A in (excess, stress))
+        known = ~np.isnan(stress)
+        strain = np.linalg.norm(excess * known, axis=(1, 2)) / (3 * determinant(self.F))
+        size = np.linalg.norm(np.nan_to_num(stress), axis=(1, 2))
+        loaded = (strain > _UNLOADED * strain.max()) & (size > 0) & self._at_peak(strain)
+        moduli = size[loaded] / strain[loaded]
+        furthest = strain[loaded] >= np.quantile(strain[loaded], _FURTHEST, method="lower")
+        plateau = float(np.quantile(moduli, _PLATEAU))
+        return SecantModuli(plateau=plateau, final=max(float(np.median(moduli[furthest])), plateau))
+
+    def _at_peak(self, strain: Floats) -> Mask:
+        """The states that are as far strained as any before them in their history."""
+        if self.history is None:
+            return np.ones(len(self), bool)
+        order = np.argsort(self.history, kind="stable")
+        # Each history is lifted above the one before it, so that one running maximum serves all.
+        lifted = strain[order] + self.history[order] * 2 * strain.max()
+        at_peak = np.empty(len(self), bool)
+        at_peak[order] = lifted == np.maximum.accumulate(lifted)
+        return at_peak
 
     def rounded(self) -> "Database":
         """To about six digits of the largest value of each kind."""
@@ -58,9 +100,8 @@ class Database(ReadOnly):
         return replace(self, F=short(self.F), cauchy_stress=short(self.cauchy_stress), weights=weights)
 
     def subset(self, rows: Floats) -> "Database":
-        history, times = (None if column is None else column[rows] for column in (self.history, self.times))
-        F, stress, weights = self.F[rows], self.cauchy_stress[rows], self.weights[rows]
-        return replace(self, F=F, cauchy_stress=stress, weights=weights, history=history, times=times)
+        columns = {name: getattr(self, name) for name in _BY_STATE}
+        return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})
 
 
 def save_database(path: Path, database: Database) -> None:
@@ -69,6 +110,9 @@ def save_database(path: Path, database: Database) -> None:
     if database.history is not None:
         names = [*_COLUMNS, *_MEMORY]
         columns += [database.history, np.full(len(database), np.nan) if database.times is None else database.times]
+    if database.specimen is not None:
+        names = [*names, *_SPECIMENS]
+        columns += [database.specimen, database.series]
     table = np.column_stack([*columns, np.full(len(database), 1 if database.history is None else 2)])
     text = io.StringIO()
     np.savetxt(text, table, "%.17g", ",", header=",".join([*names, "format_version"]), comments="")
@@ -86,6 +130,8 @@ def load_database(path: Path) -> Database:
     if "format_version" not in header or not any(rows):
         raise InputError(path, "it has no format_version column, or no states", fix)
     names = _COLUMNS + _MEMORY if "history" in header else _COLUMNS
+    if "specimen" in header:
+        names = names + _SPECIMENS
     table = []
     for line, row in enumerate(rows, start=2):
         if not row:
@@ -105,7 +151,14 @@ def load_database(path: Path) -> Database:
         cause = "det F or the weight is not positive, or a value is infinite"
         raise InputError(path, cause, fix, f"state {np.argmin(sound) + 1}")
     history, times = _histories(path, column["history"], column["time"], fix) if "history" in header else (None, None)
-    return Database(F, stress, weights, bool(column["incompressible"][0]), history, times)
+    database = Database(F, stress, weights, bool(column["incompressible"][0]), history, times)
+    if "specimen" not in header:
+        return database
+    numbers = np.array([column[name] for name in _SPECIMENS])
+    if not (sound := ((numbers == np.round(numbers)) & (numbers >= 0)).all(axis=0)).all():
+        raise InputError(path, "the specimen or the series is not a whole number", fix, f"state {np.argmin(sound) + 1}")
+    specimen, series = numbers.astype(int)
+    return replace(database, specimen=specimen, series=series)
 
 
 def _histories(path: Path, history: Floats, times: Floats, fix: str) -> tuple[Integers, Floats | None]:

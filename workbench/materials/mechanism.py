@@ -84,6 +84,7 @@ class Mechanism(ABC):
     phenomenon: ClassVar[str]  # a noun for messages
     stored_as: ClassVar[str]  # the key of its list in model.json
     variables: ClassVar[tuple[Variable, ...]]
+    in_MPa: ClassVar[tuple[str, ...]] = ()  # the fields that have the unit of a stress
     softens: ClassVar[bool] = False  # it reads W, and has a loss
     rate_dependent: ClassVar[bool] = False
     resolution: ClassVar[float] = inf  # the largest change of F in a step, for one whose error no halving shows
@@ -152,6 +153,10 @@ class Mechanism(ABC):
     def formula(self) -> Self:
         """With every parameter at zero, so that elements which differ only in their numbers compare equal."""
         return self.with_parameters([0.0] * len(self.parameters))
+
+    def times_as_stiff(self, factor: float) -> Self:
+        """The element of a material whose every stress is this ``factor`` times as large."""
+        return replace(self, **{name: factor * getattr(self, name) for name in self.in_MPa})
 
     def with_parameters(self, values: Sequence[Scalar]) -> Self:
         return replace(self, **dict(zip(self.parameters, values, strict=True)))

@@ -11,8 +11,10 @@ For r, beta >= 0 and m > 0 the energy lost, phi = int_0^Wmax (1 - eta) dW, never
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import exp, log, pi, sqrt
+from math import exp, log, log1p, pi, sqrt
 from typing import Literal, Self
+
+from scipy.special import exprel
 
 from workbench.materials.functions import Functions, Scalar
 from workbench.materials.mechanism import Mechanism, Scales, State, Strain, Unknown, Update, Variable
@@ -37,6 +39,7 @@ class Softening(Mechanism):
     phenomenon = "softening"
     stored_as = "softening"
     variables = (Variable("Wmax", "the largest energy seen, in MPa", shared=True),)
+    in_MPa = ("energy",)
     softens = True
     resolution = 0.02  # W is not convex in F, so it can peak inside a step and show at neither end
 
@@ -66,11 +69,14 @@ class Softening(Mechanism):
 
     @classmethod
     def unknowns(cls, count: int, scales: Scales) -> list[Unknown]:
-        """For each term: the odds r / (1 - sum r), ln(m / the test's energy), and beta. Any odds keep sum r < 1."""
+        """For each term: its part u of -ln(1 - sum r), then ln(m / the test's energy), and beta.
+
+        Any u >= 0 keep sum r < 1, and a sum of 3 takes 95 % of the stress, as a skin loses.
+        """
         unknowns = []
         for _, energy in _TERMS:
             unknowns += [
-                Unknown(centre=0.0, deviation=0.5, start=0.1, non_negative=True),
+                Unknown(centre=0.0, deviation=1.5, start=0.1, non_negative=True),
                 Unknown(centre=log(energy), deviation=1.2, start=log(energy)),
                 Unknown(centre=0.1, deviation=0.4, start=0.1, non_negative=True),
             ]
@@ -78,16 +84,18 @@ class Softening(Mechanism):
 
     @classmethod
     def from_unknowns(cls, x: Sequence[float], scales: Scales) -> list[Self]:
-        odds, log_energies, slopes = x[0::3], x[1::3], x[2::3]
+        parts, log_energies, slopes = x[0::3], x[1::3], x[2::3]
+        share_per_part = float(exprel(-sum(parts)))  # (1 - exp(-sum u)) / sum u
         return [
-            cls(share=own / (1 + sum(odds)), energy=scales.energy * exp(log_energy), slope=slope, kind=kind)
-            for own, log_energy, slope, (kind, _) in zip(odds, log_energies, slopes, _TERMS, strict=True)
+            cls(share=part * share_per_part, energy=scales.energy * exp(log_energy), slope=slope, kind=kind)
+            for part, log_energy, slope, (kind, _) in zip(parts, log_energies, slopes, _TERMS, strict=True)
         ]
 
     @classmethod
     def to_unknowns(cls, elements: Sequence[Self], scales: Scales) -> list[float]:
-        kept = 1 - sum(term.share for term in elements)
-        return [x for term in elements for x in (term.share / kept, log(term.energy / scales.energy), term.slope)]
+        share_per_part = float(exprel(log1p(-sum(term.share for term in elements))))
+        rows = [(term.share / share_per_part, log(term.energy / scales.energy), term.slope) for term in elements]
+        return [x for row in rows for x in row]
 
     @classmethod
     def admissible(cls, elements: Sequence[Self]) -> bool:

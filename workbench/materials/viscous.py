@@ -39,7 +39,9 @@ _SIMPSON = ((-3 / 6, 4 / 6, -1 / 6), (-4 / 6, 0.0, 4 / 6), (1 / 6, -4 / 6, 3 / 6
 # The fit
 _FEWEST_BRANCHES = 2
 _MOST_BRANCHES = 6
-_LEAST_TIME_DEVIATION = 1.5  # of ln tau, in the prior
+_TIME_DEVIATION = 0.25  # of ln tau in the prior, over the even spacing
+# Two branches are joined only if that moves the spectrum by less than this variance of ln tau.
+_UNSEEN_CHANGE = 0.15
 _USUAL_EXPONENT = 1.5
 _LARGEST_LOG_EXPONENT = 2.5  # a higher power of the strain would overflow in a trial step
 _SHARED_UNKNOWNS = 3  # a, n and c
@@ -60,6 +62,7 @@ class Branch(Mechanism):
         Variable("C", "J^(-2/3) C - 1 at the end of the last increment", tensor=True, shared=True),
         Variable("Cv", "the viscous strain Cv - 1 of a branch", tensor=True),
     )
+    in_MPa = ("modulus",)
     rate_dependent = True
 
     def begin(self, state: State, dt: Scalar, fn: Functions, middle: Symmetric | None = None) -> State:
@@ -128,16 +131,20 @@ class Branch(Mechanism):
 
     @classmethod
     def unknowns(cls, count: int, scales: Scales) -> list[Unknown]:
-        """Each mu over the test's shear modulus, each ln tau, then ln(1 + a), ln n and c, which all branches share.
+        """A level of mu, what each branch has above it, each ln tau, then ln(1 + a), ln n and c, which all share.
 
-        The times are expected to lie evenly over the logarithm of those that the test resolves.
+        The moduli are measured against the test's shear modulus. A polymer's spectrum is broad and smooth. So the
+        level is cheap, a peak above it is dear, and the times are expected to lie evenly over those of the test.
         """
         span = log(scales.longest / scales.shortest)
         log_times = [log(scales.shortest) + span * (k + 0.5) / count for k in range(count)]
-        time_deviation = max(span / 3, _LEAST_TIME_DEVIATION)
         return [
-            *(Unknown(centre=0.0, deviation=1.5, start=0.2, non_negative=True, linear=True) for _ in range(count)),
-            *(Unknown(centre=log_time, deviation=time_deviation, start=log_time) for log_time in log_times),
+            Unknown(centre=0.0, deviation=1.5, start=0.15, non_negative=True, linear=True),
+            *(Unknown(centre=0.0, deviation=0.3, start=0.05, non_negative=True, linear=True) for _ in range(count)),
+            *(
+                Unknown(centre=log_time, deviation=_TIME_DEVIATION * span / count, start=log_time)
+                for log_time in log_times
+            ),
             Unknown(centre=0.0, deviation=2.5, start=0.3, non_negative=True),
             Unknown(centre=log(_USUAL_EXPONENT), deviation=0.4, start=log(_USUAL_EXPONENT)),
             Unknown(centre=0.0, deviation=0.3, start=0.0, non_negative=True),
@@ -145,11 +152,12 @@ class Branch(Mechanism):
 
     @classmethod
     def from_unknowns(cls, x: Sequence[float], scales: Scales) -> list[Self]:
+        level, *x = x
         count = (len(x) - _SHARED_UNKNOWNS) // 2
         log_thinning, log_exponent, hardening = x[2 * count :]
         return [
             cls(
-                modulus=modulus * scales.stiffness / 3,
+                modulus=(level + modulus) * scales.stiffness / 3,
                 time=exp(log_time),
                 thinning=expm1(log_thinning),
                 exponent=exp(min(log_exponent, _LARGEST_LOG_EXPONENT)),
@@ -163,16 +171,23 @@ class Branch(Mechanism):
         moduli = [3 * branch.modulus / scales.stiffness for branch in elements]
         log_times = [log(branch.time) for branch in elements]
         first = elements[0]
-        return [*moduli, *log_times, log1p(first.thinning), log(first.exponent), first.hardening]
+        level = min(moduli)
+        peaks = [modulus - level for modulus in moduli]
+        return [level, *peaks, *log_times, log1p(first.thinning), log(first.exponent), first.hardening]
 
     @classmethod
     def one_fewer(cls, elements: Sequence[Self]) -> list[Self]:
-        """The two neighbours in time are joined whose joining changes the spectrum least, by Ward's criterion."""
+        """The two neighbours in time are joined whose joining changes the spectrum least, by Ward's criterion.
+
+        That removes idle and coinciding branches. A broad spectrum keeps its own, or it would relax in stairs.
+        """
         branches = sorted(elements, key=lambda branch: branch.time)
         if len(branches) == 1:
             return []
         joinings = [_joined(fast, slow) for fast, slow in pairwise(branches)]
         k = min(range(len(joinings)), key=lambda k: joinings[k][1])
+        if joinings[k][1] > _UNSEEN_CHANGE * sum(branch.modulus for branch in branches):
+            return []
         return [*branches[:k], joinings[k][0], *branches[k + 2 :]]
 
     @classmethod

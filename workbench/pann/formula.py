@@ -159,6 +159,8 @@ def _legend(model: Model, text: str) -> tuple[str, ...]:
     meanings = {
         "I3": "I3 = J².",
         "U": "U = √C is the stretch tensor.",
+        "|": "|A|_p = (tr A^p / 3)^(1/p), and |A,B|_p = ((tr A^p + tr B^p) / 6)^(1/p).",
+        "even": "even(U)_p = |U|_p / 4 + |cof(U)|_p / 4 + |U,cof(U)|_p / 2, with |A|_p = (tr A^p / 3)^(1/p).",
         "⟨": "⟨x⟩ = max(x, 0).",
         "softplus": "softplus(x) = ln(1 + exp x).",
         "ψ_rest": "ψ_rest makes the energy and the stress vanish at rest.",

@@ -1,16 +1,24 @@
 """The network's inputs. Each is a convex function of (F, cof F, J), so a convex, rising network is polyconvex.
 
 |A|^p / J^q is convex in (A, J) for p >= q + 1. That covers every quotient here. A sum of powers p >= 1 of the
-singular values of A is convex too, which covers those of the stretch tensor U.
+singular values of A is convex too, which covers those of the stretch tensor U. So is its p-th root, a Schatten norm:
+
+    |U|_p = (tr U^p / 3)^(1/p),        |U,cof(U)|_p = ((tr U^p + tr cof U^p) / 6)^(1/p)
+
+Such a norm is smooth at rest, and beyond a strain of about 1/p it is in proportion to the largest stretch. Its stress
+then stays level, so it describes a modulus that falls within the first percents of strain, as in filled rubber. |U|_p
+responds most to tension, |cof(U)|_p to compression, and their joint norm to both alike.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 from workbench.materials.functions import NUMPY, Functions, Scalar
 from workbench.materials.invariants import at_rest
 from workbench.materials.jet import Jet
+
+_HIGHEST_POWER = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +29,7 @@ class Invariants:
     J: Scalar
     I4: Scalar = None
     I5: Scalar = None
+    _norms: dict[tuple[int, float], Scalar] = field(default_factory=dict, init=False)
 
     @cached_property
     def once(self) -> Scalar:
@@ -51,6 +60,44 @@ class Invariants:
     def i2(self) -> Scalar:
         """tr cof U."""
         return self.fn.sqrt(self.I2 + self.J * (2.0 * self.i1))
+
+    @cached_property
+    def _traces(self) -> dict[int, tuple[Scalar, Scalar]]:
+        """tr U^p and tr cof U^p for p = 2, 4, 8, ..., which need no eigenvalues.
+
+        The invariants of the square of a tensor are I1^2 - 2 I2, I2^2 - 2 I1 I3 and I3^2.
+        """
+        first, second, third = self.I1, self.I2, _square(self.J)
+        traces = {2: (first, second)}
+        while (power := 2 * max(traces)) <= _HIGHEST_POWER:
+            first, second, third = _square(first) - 2.0 * second, _square(second) - 2.0 * first * third, _square(third)
+            traces[power] = first, second
+        return traces
+
+    def norm(self, p: int) -> Scalar:
+        """|U|_p."""
+        return self._norm(p, of_U=1.0, of_cofactor=0.0)
+
+    def cofactor_norm(self, p: int) -> Scalar:
+        """|cof(U)|_p."""
+        return self._norm(p, of_U=0.0, of_cofactor=1.0)
+
+    def joint_norm(self, p: int) -> Scalar:
+        """|U,cof(U)|_p."""
+        return self._norm(p, of_U=0.5, of_cofactor=0.5)
+
+    def even_norm(self, p: int) -> Scalar:
+        """The mean of all three, which is the same for U and its inverse if the volume is kept."""
+        return (self.norm(p) + self.cofactor_norm(p)) * 0.25 + self.joint_norm(p) * 0.5
+
+    def _norm(self, p: int, of_U: float, of_cofactor: float) -> Scalar:
+        """The p-th root of a weighted mean of both traces. Several inputs share it, so it is computed once."""
+        if (p, of_U) not in self._norms:
+            pairs = zip(self._traces[p], (of_U, of_cofactor), strict=True)
+            parts = [trace * (weight / 3) for trace, weight in pairs if weight]
+            # The derivatives of a plain power hold x^(1/p - 2), which leaves the range of a float at large strain.
+            self._norms[p, of_U] = self.fn.exp(self.fn.log(sum(parts[1:], parts[0])) * (1 / p))
+        return self._norms[p, of_U]
 
 
 def _square(x: Scalar) -> Scalar:
@@ -96,6 +143,17 @@ INPUTS: dict[str, Callable[[Invariants, Functions], Scalar]] = {
     "J": lambda i, fn: i.J,
     "(I1-I4)/J^(2/3)": lambda i, fn: (i.I1 - i.I4) * i.once,
     "I5^(3/2)/J^2": lambda i, fn: i.I5 * fn.sqrt(i.I5) / (i.J * i.J),
+    "|U|_8": lambda i, fn: i.norm(8),
+    "|U|_32": lambda i, fn: i.norm(32),
+    "|cof(U)|_8": lambda i, fn: i.cofactor_norm(8),
+    "|cof(U)|_32": lambda i, fn: i.cofactor_norm(32),
+    "|U,cof(U)|_8": lambda i, fn: i.joint_norm(8),
+    "|U,cof(U)|_32": lambda i, fn: i.joint_norm(32),
+    "even(U)_8": lambda i, fn: i.even_norm(8),
+    "even(U)_32": lambda i, fn: i.even_norm(32),
+    "|U|_8^(3/2)/J^(1/2)": lambda i, fn: i.norm(8) * fn.sqrt(i.norm(8) / i.J),
+    "|U|_32^(3/2)/J^(1/2)": lambda i, fn: i.norm(32) * fn.sqrt(i.norm(32) / i.J),
+    "|cof(U)|_32^3/J^2": lambda i, fn: i.cofactor_norm(32) ** 3 / (i.J * i.J),
 }
 # Linear in J, so convex with a weight of either sign.
 SIGNED = frozenset({"-2J"})

@@ -42,6 +42,8 @@ class Model(ReadOnly, Material):
     memory: Memory = field(default_factory=Memory)
     samples: tuple["Model", ...] = ()
     """Models that explain the data about as well. Their scatter is the uncertainty. Empty for an older file."""
+    scatter: float = 0.0
+    """The standard deviation of a specimen's stiffness over the model's. 0 if no test was repeated."""
 
     @property
     def fibres(self) -> Floats:
@@ -67,6 +69,18 @@ class Model(ReadOnly, Material):
             return replace(model, network=own_network, weights=weights)
 
         return replace(moved(self), samples=tuple(map(moved, self.samples)))
+
+    def times_as_stiff(self, factor: float) -> "Model":
+        """The material whose every stress is this ``factor`` times as large."""
+        weights = self.weights.copy()
+        weights[self.network.layout.outer] *= factor
+        return replace(
+            self,
+            weights=weights,
+            growth=factor * self.growth,
+            memory=Memory([mechanism.times_as_stiff(factor) for mechanism in self.memory.mechanisms]),
+            samples=tuple(sample.times_as_stiff(factor) for sample in self.samples),
+        )
 
     def _potential(self, values: Sequence[Scalar], fn: Functions, coefficients: Sequence[Scalar]) -> Scalar:
         knots = coefficients[len(coefficients) - len(self.network.terms) :]

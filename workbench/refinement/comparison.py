@@ -17,6 +17,7 @@ from workbench.refinement.replica import Replica
 class Comparison:
     replica: Replica
     states: list[State]
+    scale: float = 1.0  # the specimen's stiffness over the simulated material's
 
     @classmethod
     def of(
@@ -41,9 +42,14 @@ class Comparison:
         return replace(self, states=[replace(state, displacements=u, forces=f) for state, (u, f) in found])
 
     @cached_property
-    def forces(self) -> Floats:
-        """Simulated, (frames, channels) in N."""
+    def forces_at_scale_one(self) -> Floats:
+        """Of the simulated material, (frames, channels) in N."""
         return np.array([self.replica.coupon.members @ state.forces for state in self.states])
+
+    @property
+    def forces(self) -> Floats:
+        """Of the simulated specimen."""
+        return self.scale * self.forces_at_scale_one
 
     @cached_property
     def displacements(self) -> Floats:
@@ -72,6 +78,15 @@ class Comparison:
         weights = np.sqrt(field.support)[..., None]
         size = np.linalg.norm(weights * (measured - measured.mean(axis=1, keepdims=True)))
         return float(np.linalg.norm(weights * (simulated - measured)) / size)
+
+    @cached_property
+    def displacement_noise(self) -> float:
+        """On the same scale: what the denoising took out of the measured displacements."""
+        field = self.replica.fields[0]
+        smooth = self.replica.smooth
+        weights = np.sqrt(field.support)[..., None]
+        size = np.linalg.norm(weights * (smooth - smooth.mean(axis=1, keepdims=True)))
+        return float(np.linalg.norm(weights * (field.values - smooth)) / size)
 
     @property
     def scatter(self) -> float:

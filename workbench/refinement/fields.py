@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.arrays import Floats
-from workbench.pann.inference.noise import DISPLACEMENT_CORRELATION, THICKNESS_CORRELATION, Noise
+from workbench.pann.inference.noise import DISPLACEMENT_CORRELATION, THICKNESS_CORRELATION, Noise, beyond_noise
 from workbench.pann.inference.nuisance import Nuisance
 from workbench.pann.inference.observations import ALWAYS_FITTED, Observations, folds_in_time
 from workbench.pann.inference.parameters import Parameters
@@ -45,6 +45,8 @@ class Prediction(NamedTuple):
     displacement_error: float  # RMS, mm
     discretisation: float  # the nuisance parameters that go with it
     preload: float
+    scale: float  # the specimen's stiffness over the model's
+    discrepancy: float  # the larger of the relative errors of force and of displacement, beyond their noise
 
 
 class FieldObservations(Observations):
@@ -56,6 +58,8 @@ class FieldObservations(Observations):
         self._sensitivity = sensitivity = Sensitivity(comparison, parameters, x)
         self.coefficients = sensitivity.coefficients
         frames = len(comparison.states)
+        # A directional material is another one in each direction, so only tests at one angle repeat each other.
+        self.series = [("fields", comparison.replica.test.angle if parameters.anisotropic else 0.0)]
 
         responses = spread(comm, sensitivity.of_frame, frames)
         self._amplitudes = np.array([response.amplitudes for response in responses])
@@ -83,8 +87,9 @@ class FieldObservations(Observations):
         # The first noise is what the simulation itself misses. It takes the errors of the thickness as independent:
         # a pressure that is still wrong would else discredit the only data that can mend it.
         self._discretisation_deviation = _DISCRETISATION_DEVIATION
-        self._set_noise(sensitivity.g, nuisance=np.zeros(2), thickness_correlation=0.0)
-        self._set_noise(sensitivity.g, self._nuisance_for(sensitivity.g), thickness_correlation=0.0)
+        g, scale = sensitivity.g, comparison.scale
+        self._set_noise(g, scale, nuisance=np.zeros(2), thickness_correlation=0.0)
+        self._set_noise(g, scale, self._nuisance_for(g, scale), thickness_correlation=0.0)
 
     def residuals_of(self, g: Floats) -> Floats:
         return self._nuisance.marginalised(self._residuals_without_nuisance(g))
@@ -92,14 +97,17 @@ class FieldObservations(Observations):
     def chain(self, g: Floats, derivative: Derivative) -> Floats:
         return self._nuisance.marginalised(self._change_of_residuals(derivative.values, derivative.coefficients))
 
-    def estimate_noise(self, parameters: Parameters, x: Floats) -> None:
+    def by_specimen(self) -> Floats:
+        return self._nuisance.marginalised(self._by_specimen()[:, None])
+
+    def estimate_noise(self, parameters: Parameters, x: Floats, scales: Floats) -> None:
         g = self.coefficients.of(parameters, x)
-        nuisance = self._nuisance_for(g)
+        nuisance = self._nuisance_for(g, scales[0])
         if self._comparison.replica.coupon.elements.order == 1:
             found = abs(nuisance[0])
             deviation = np.hypot(_LEAST_DISCRETISATION_DEVIATION, found * min(1, found / _CLEAR_DISCRETISATION))
             self._discretisation_deviation = min(_DISCRETISATION_DEVIATION, deviation)
-        self._set_noise(g, nuisance, THICKNESS_CORRELATION)
+        self._set_noise(g, scales[0], nuisance, THICKNESS_CORRELATION)
 
     def relative_error(self, residuals: Floats) -> float:
         held_out = self._force_folds != ALWAYS_FITTED
@@ -109,10 +117,12 @@ class FieldObservations(Observations):
         errors = residuals[-len(held_out) :] * self.force_noise.deviations.ravel()
         return float(np.linalg.norm(errors[held_out]) / size)
 
-    def prediction(self, parameters: Parameters, x: Floats) -> Prediction:
+    def prediction(self, parameters: Parameters, x: Floats, scale: float = 1.0) -> Prediction:
         g = self.coefficients.of(parameters, x)
-        nuisance = self._nuisance_for(g)
-        z, _ = self._errors(g, nuisance)
+        nuisance = self._nuisance_for(g, scale)
+        z, force_errors = self._errors(g, nuisance)
+        force_errors = force_errors + (1 - 1 / scale) * self._measured_forces
+        of_forces = beyond_noise(force_errors) / float(np.sqrt(np.mean(self._measured_forces**2)))
         displacements = self._fields[0]
         mean_square = _sums_of_squares(displacements, z).sum() / _counts(displacements).sum()
         return Prediction(
@@ -120,16 +130,18 @@ class FieldObservations(Observations):
             displacement_error=float(np.sqrt(mean_square)),
             discretisation=float(nuisance[0]),
             preload=float(nuisance[1]),
+            scale=scale,
+            discrepancy=max(of_forces, self._comparison.displacement_error - self._comparison.displacement_noise),
         )
 
-    def simulated_cost(self, comparison: Comparison, parameters: Parameters, x: Floats) -> float:
+    def simulated_cost(self, comparison: Comparison, parameters: Parameters, x: Floats, scale: float = 1.0) -> float:
         """The cost of the module's equation for a whole simulation with the model of x, with the present w and sigma.
 
         The simulation has its own preload. The factor on the discretisation stress is the best for it.
         """
         forces = self._simulated_forces(comparison, self.coefficients.of(parameters, x))
         sigma = self.force_noise.deviations
-        residuals = [((forces - self._measured_forces) / sigma).ravel()]
+        residuals = [((forces - self._measured_forces / scale) / sigma).ravel()]
         by_discretisation = [(self._force_by_nuisance[..., 0] / sigma).ravel()]
         for field, noise, difference in zip(self._fields, self.field_noises, comparison.differences, strict=True):
             weights = (field.weights / noise.deviations[:, None])[..., None]
@@ -146,7 +158,7 @@ class FieldObservations(Observations):
         """
         parts = self._sensitivity.parts
         of_paths = np.einsum("scpk,spk->sc", self._force_by_g, g)
-        missed = comparison.forces - of_paths[self._sensitivity.at_frames]
+        missed = comparison.forces_at_scale_one - of_paths[self._sensitivity.at_frames]
         missed_before = np.insert(missed[:-1], 0, 0, axis=0)
         shares = np.arange(1, parts + 1)[:, None] / parts
         correction = shares * missed[:, None] + (1 - shares) * missed_before[:, None]
@@ -176,8 +188,14 @@ class FieldObservations(Observations):
         simulated = np.r_[-self._condensed[..., -1].ravel(), (self._force_errors / self.force_noise.deviations).ravel()]
         return simulated[:, None] + self._change_of_residuals(g - self._sensitivity.g[..., None], slice(None))
 
-    def _nuisance_for(self, g: Floats) -> Floats:
-        return self._nuisance.estimate(self._residuals_without_nuisance(g[..., None])[:, 0])
+    def _by_specimen(self) -> Floats:
+        """dr/du (rows,). The scale of a specimen moves nothing, so only its forces show it."""
+        of_forces = -self._measured_forces / self.force_noise.deviations
+        return np.r_[np.zeros(self._condensed[..., -1].size), of_forces.ravel()]
+
+    def _nuisance_for(self, g: Floats, scale: float) -> Floats:
+        residuals = self._residuals_without_nuisance(g[..., None])[:, 0]
+        return self._nuisance.estimate(residuals + (1 / scale - 1) * self._by_specimen())
 
     def _errors(self, g: Floats, nuisance: Floats) -> tuple[Floats, Floats]:
         """Each frame's z of ``FieldResponse`` (frames, modes + 2), and the forces' errors (instants, channels) in N."""
@@ -185,7 +203,7 @@ class FieldObservations(Observations):
         z = np.c_[amplitudes[..., 0], np.tile([nuisance[0], -1.0], (len(amplitudes), 1))]
         return z, self._force_errors + forces[..., 0] + self._force_by_nuisance @ nuisance
 
-    def _set_noise(self, g: Floats, nuisance: Floats, thickness_correlation: float) -> None:
+    def _set_noise(self, g: Floats, scale: float, nuisance: Floats, thickness_correlation: float) -> None:
         """Estimate each sigma from the errors that are left with these g, and standardise the rows by it."""
         replica = self._comparison.replica
         z, force_errors = self._errors(g, nuisance)
@@ -201,7 +219,7 @@ class FieldObservations(Observations):
             for field, measured, correlation in zip(self._fields, replica.fields, correlations, strict=False)
         ]
         self.force_noise = Noise.of_forces(
-            errors=force_errors,
+            errors=force_errors + (1 - 1 / scale) * self._measured_forces,
             forces=self._measured_forces,
             displacement_error=self._comparison.displacement_error,
             readings=1 if replica.test.load_axis is None else 2,

@@ -20,10 +20,12 @@ from workbench.materials.database import Database
 from workbench.materials.settings import MaterialSettings
 from workbench.measurement.measurement import Measurement
 from workbench.pann.inference.cross_validation import cross_validate
+from workbench.pann.inference.fibre_angles import AngleProfile
 from workbench.pann.inference.neurons import Verdict, judge_neurons
 from workbench.pann.inference.posterior import Posterior
 from workbench.pann.inference.problem import Problem
 from workbench.pann.inference.selection import Selection, simplest
+from workbench.pann.inference.unseen_errors import with_unseen_errors
 from workbench.pann.model import Model
 from workbench.pann.stability import energy_warnings, lowest_energy
 from workbench.parallel import Communicator
@@ -44,6 +46,7 @@ class _Fit(NamedTuple):
     x: Floats
     selection: Selection | None
     record: Refinement
+    discrepancy: float = 0.0  # the share of the tests' forces and displacements that the model cannot follow
 
 
 def refine(
@@ -59,6 +62,10 @@ def refine(
 
     With ``keep``, an elastic model that no test refines only gains its samples.
     """
+    profile = None
+    if material.families and material.fibre_angle is None and not (keep or any(own.identified for own in databases)):
+        profile = AngleProfile.of(model, databases, material)
+        model = replace(model, fibre_angle=profile.best)
     problem = Problem.around(model, databases, material)
     fit = None
     warnings: list[Caution] = []
@@ -80,7 +87,13 @@ def refine(
 
     if fit.record.accepted or model.memory.size or not keep:
         model = fit.posterior.parameters.model(fit.x)
-    model = problem.finished(model, fit.posterior.sample_models(fit.x))
+    model = replace(model, samples=tuple(fit.posterior.sample_models(fit.x)))
+    if profile:
+        model = replace(model, samples=tuple(profile.samples(model, databases, material)))
+    scales = np.concatenate(fit.posterior.scales(fit.x))
+    measured_curves = not any(own.identified for own in databases)
+    model = with_unseen_errors(model, scales, fit.posterior.series, fit.discrepancy, measured_curves)
+    model = problem.finished(model, model.samples)
     held_out = cross_validate(fit.posterior, fit.x)
 
     notes: list[str] = []
@@ -96,6 +109,7 @@ def refine(
     warnings += energy_warnings(lowest_energy(model), problem.parameters.dictionary.stiffness)
     return model, replace(
         fit.record,
+        scales=tuple(scales.tolist()),
         held_out_error=held_out.error if held_out else None,
         behaviours=fit.selection.errors if fit.selection else {},
         notes=tuple(notes),
@@ -141,10 +155,10 @@ def _fit_to_tests(problem: Problem, meshes: list[list[Replica]], curves: Databas
         warnings=() if proposal.within(_TO_WARN) else (_not_converged(proposal),),
     )
     if converged:
-        return _Fit(proposal.posterior, proposal.mode, selection, record)
+        return _Fit(proposal.posterior, proposal.mode, selection, record, proposal.discrepancy)
     # No simulation confirms the proposed step, so the model is the last one that was simulated.
     posterior = replace(proposal.posterior, parameters=last.parameters.about(last.x))
-    return _Fit(posterior, last.x, selection, record)
+    return _Fit(posterior, last.x, selection, record, proposal.discrepancy)
 
 
 def _first_iterate(problem: Problem, meshes: list[list[Replica]], comm: Communicator) -> Iterate:

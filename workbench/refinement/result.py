@@ -24,6 +24,8 @@ class Refinement:
     orders: tuple[int, ...] = ()  # of the elements that each test was simulated with
     # For each test, the fitted factor on the coupon's discretisation stress. Stored files have it under this name.
     blurrings: tuple[float, ...] = ()
+    # Each specimen's stiffness over the model's: first the tests, or else their database, and then the curves.
+    scales: tuple[float, ...] = ()
     behaviours: dict[str, float] = field(default_factory=dict)  # the held-out error of each one that was tried
     notes: tuple[str, ...] = ()
     warnings: tuple[Caution, ...] = ()

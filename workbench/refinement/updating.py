@@ -11,7 +11,7 @@ can move a relaxation time or a softening far. The length of a step is the relat
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 
@@ -23,6 +23,7 @@ from workbench.materials.database import Database
 from workbench.pann.inference.parameters import Parameters
 from workbench.pann.inference.posterior import Posterior
 from workbench.pann.inference.problem import observed_stresses
+from workbench.pann.inference.scatter import cost_of
 from workbench.parallel import Communicator
 from workbench.refinement.comparison import Comparison, errors
 from workbench.refinement.fields import FieldObservations, Prediction
@@ -65,7 +66,12 @@ class Proposal:
 
     @cached_property
     def predictions(self) -> list[Prediction]:
-        return [test.prediction(self.posterior.parameters, self.mode) for test in self.fields]
+        pairs = zip(self.fields, self.scales(self.mode), strict=True)
+        return [test.prediction(self.posterior.parameters, self.mode, scale) for test, scale in pairs]
+
+    def scales(self, x: Floats) -> Floats:
+        """Each test's stiffness over that of the model of x."""
+        return np.concatenate(self.posterior.scales(x)[: len(self.fields)])
 
     @property
     def stress_change(self) -> float:
@@ -77,6 +83,11 @@ class Proposal:
         preload = max(abs(prediction.preload) for prediction in self.predictions)
         return max(self.stress_change, _PRELOAD_WEIGHT * preload)
 
+    @property
+    def discrepancy(self) -> float:
+        """What the mode is expected to miss of the worst test, beyond its noise."""
+        return max(prediction.discrepancy for prediction in self.predictions)
+
     def preloads(self, share: float) -> Floats:
         """The iterate's, after this share of the step."""
         further = share * np.array([prediction.preload for prediction in self.predictions])
@@ -84,7 +95,9 @@ class Proposal:
 
     def within(self, tolerance: float) -> bool:
         """Whether the step is shorter than the ``tolerance``, or small beside what the model misses anyway."""
-        misfit = min(max(errors(self.about.comparisons)), _LARGEST_MISFIT)
+        pairs = zip(self.about.comparisons, self.predictions, strict=True)
+        scaled = [replace(comparison, scale=prediction.scale) for comparison, prediction in pairs]
+        misfit = min(max(errors(scaled)), _LARGEST_MISFIT)
         return self.length < max(tolerance, _SHARE_OF_MISFIT * misfit)
 
 
@@ -143,7 +156,8 @@ class Updating:
             replica = earlier.replica
             if prediction.preload:
                 replica = replica.with_preload(share * prediction.preload)
-            comparisons.append(Comparison.of(replica, parameters.model(x), self._comm, earlier.states))
+            comparison = Comparison.of(replica, parameters.model(x), self._comm, earlier.states)
+            comparisons.append(replace(comparison, scale=prediction.scale))
         return Iterate(parameters=parameters, x=x, comparisons=comparisons, preloads=proposal.preloads(share))
 
 
@@ -157,9 +171,10 @@ def _gains(proposal: Proposal, trial: Iterate) -> tuple[float, float]:
 
     def costs(iterate: Iterate) -> Floats:
         """By its simulations, and by the linearisation."""
-        pairs = zip(proposal.fields, iterate.comparisons, strict=True)
-        of_tests = sum(test.simulated_cost(comparison, posterior.parameters, iterate.x) for test, comparison in pairs)
-        return np.array([of_tests + without_tests.cost(iterate.x), posterior.cost(iterate.x)])
+        x, scales = iterate.x, proposal.scales(iterate.x)
+        tests = zip(proposal.fields, iterate.comparisons, scales, strict=True)
+        of_tests = sum(test.simulated_cost(own, posterior.parameters, x, scale) for test, own, scale in tests)
+        return np.array([of_tests + cost_of(scales) + without_tests.cost(x), posterior.cost(x)])
 
     actual, predicted = costs(about) - costs(trial)
     return actual, predicted

@@ -12,10 +12,12 @@ is given by samples. Read the files in this order:
     observations          data that is linear in that stress. Curves and databases are in stress_observations.
     noise                 sigma_i, estimated from what the fit leaves
     nuisance              unknowns of a test that are not the material's
+    scatter               how specimens differ. unseen_errors carries that and the model's misfit into the samples.
     posterior             the cost, and its mode by the optimiser
     linearisation         the same with the data linearised in x, where the mode is one bounded solve
     sampler               samples by randomised maximum likelihood
     histories, selection  which mechanisms of memory a test can show, and which of them cross_validation keeps
+    neurons, fibre_angles whether the neurons stay, and which directions of fibres curves allow
     problem               all of these put together for a set of databases
 
 Full-field tests enter as one more kind of observations, in ``workbench.refinement``.

@@ -8,6 +8,9 @@ of the last layer and then the terms of pann/terms.py:
 ``size_u`` makes x_u the share of the stress that the unit carries in the mode of deformation where it counts most,
 also one that the test did not reach. The prior is on x. So a function that is small in a narrow test and huge in
 biaxial tension is expensive, however well it fits.
+
+That stress is neo-Hooke's with the data's own modulus: the one of its plateau for a unit that acts from rest on, and
+the one at its largest strain for a power that sets in late.
 """
 
 from dataclasses import dataclass, replace
@@ -17,6 +20,7 @@ import numpy as np
 from workbench.arrays import Floats, Mask
 from workbench.materials import invariants
 from workbench.materials import kinematics as kin
+from workbench.materials.database import Database
 from workbench.materials.functions import NUMPY, Scalar
 from workbench.materials.homogeneous import bulk_modulus
 from workbench.materials.jet import Jet, lifted
@@ -24,11 +28,11 @@ from workbench.materials.memory import Memory
 from workbench.pann import inputs
 from workbench.pann.model import Model
 from workbench.pann.network import Network, Term, growth_term
-from workbench.pann.terms import BEND_SCALE, bending_inputs, is_volumetric, power_terms
+from workbench.pann.terms import BEND_SCALE, acts_early, bending_inputs, expected_share, is_volumetric, power_terms
 
-# The prior scale of a neuron's factor is that of Yeoh's (I1 - 3)², so that the two compete on equal terms. Whether the
-# neurons stay is for cross-validation to say, in neurons.py.
-_NEURON_SCALE = 0.5
+# The prior scale of a neuron's factor. A neuron may bend anywhere, also where the test did not go, so the data has to
+# insist on it. Whether the neurons stay is for cross-validation to say, in neurons.py.
+_NEURON_SCALE = 0.15
 
 # Inputs that are terms of another input.
 _INPUTS_AS_TERMS = {"<I4-1>^2": Term("I4", 2), "<I4/J^(2/3)-1>^2": Term("I4/J^(2/3)", 2)}
@@ -53,15 +57,17 @@ class Dictionary:
     template: Model  # has every unit
     sizes: Floats  # (units,): the factor at which a unit carries the whole stress somewhere, MPa
     prior_scales: Floats  # (units,): the scale of the prior on x
+    prior_centres: Floats  # (units,)
     stiffness: float  # of the data, MPa
 
     @classmethod
-    def around(cls, model: Model, F: Floats, stiffness: float, bulk: float | None = None) -> "Dictionary":
-        """The neurons of ``model`` and all terms, for data with the deformations F (n, 3, 3).
+    def around(cls, model: Model, database: Database, bulk: float | None = None) -> "Dictionary":
+        """The neurons of ``model`` and all terms, in the sizes that suit the ``database``.
 
         The template has the energy of ``model``. ``bulk`` is the bulk modulus in MPa, if it is known.
         """
         network, layout = model.network, model.network.layout
+        F, stiffness = database.F, database.secant_stiffness
         factors = _factors_of_terms(model)
         scales = _terms_for(model, F)
         scales |= {term: BEND_SCALE for term in factors if term not in scales}  # as in a model of other data
@@ -74,13 +80,19 @@ class Dictionary:
             memory=Memory(),
         )
         neurons = len(layout.output)
-        sizes = stiffness * _relative_sizes(template, F)
+        plateau, final = database.neo_hookean_moduli
+        moduli = np.r_[np.full(neurons, plateau), [plateau if term.power == 1 else final for term in scales]]
         if not model.incompressible:
             # A bulk modulus may be thousands of times the shear modulus.
             volumetric = neurons + np.flatnonzero([is_volumetric(term) for term in scales])
-            sizes[volumetric] *= max(_LEAST_BULK_FACTOR, _BULK_MARGIN * (bulk or bulk_modulus(model)) / stiffness)
-        prior_scales = np.r_[np.full(neurons, _NEURON_SCALE), list(scales.values())]
-        return cls(template=template, sizes=sizes, prior_scales=prior_scales, stiffness=stiffness)
+            moduli[volumetric] = max(_LEAST_BULK_FACTOR * stiffness, _BULK_MARGIN * (bulk or bulk_modulus(model)))
+        return cls(
+            template=template,
+            sizes=moduli * _relative_sizes(template, F),
+            prior_scales=np.r_[np.full(neurons, _NEURON_SCALE), list(scales.values())],
+            prior_centres=np.r_[np.zeros(neurons), [expected_share(term, model.incompressible) for term in scales]],
+            stiffness=stiffness,
+        )
 
     @property
     def start(self) -> Floats:
@@ -96,6 +108,11 @@ class Dictionary:
     def terms(self) -> slice:
         """Where they stand in x."""
         return slice(self.neurons.stop, len(self.sizes))
+
+    @property
+    def early(self) -> Mask:
+        """The units that change the modulus within the first percents of strain."""
+        return np.r_[np.zeros(self.neurons.stop, bool), list(map(acts_early, self.template.network.terms))]
 
     def model(self, x: Floats, keep_neurons: bool = False) -> Model:
         """The model of the factors x. A unit with the factor 0 is left out, but for neurons with ``keep_neurons``."""
@@ -117,6 +134,8 @@ def features(model: Model, values: list[Floats], distortional: bool = False) -> 
     """
     jets: list[Scalar] = _variables(values)
     if model.incompressible:
+        # Between two states F may miss J = 1, and with J = 1 its invariants would then be those of no real tensor.
+        jets = _variables(invariants.isochoric(values))
         jets[2] = 1.0
     elif distortional:
         jets = invariants.isochoric(jets)

@@ -2,8 +2,9 @@
 
 The terms alone describe many materials as well as a test can tell. Neurons then only follow the noise, or the errors
 of the database that they were trained on, and make the model worse outside the test. So the factors are fitted with
-the neurons and without, and cross-validation chooses. Both fits hold the memory and the fibre angle, and are then
-linear. The samples may use the neurons either way, since data that does not show a bend has not ruled it out.
+the neurons and without. They have to win twice: in the posterior, whose prior charges for what they might do outside
+the test, and in cross-validation. Both fits hold the memory and the fibre angle, and are then linear.
+The samples may use the neurons either way, since data that does not show a bend has not ruled it out.
 """
 
 from dataclasses import replace
@@ -31,6 +32,7 @@ class Verdict(NamedTuple):
 
 class _Fit(NamedTuple):
     x: Floats
+    cost: float  # of the data and the prior
     held_out_cost: float
 
 
@@ -46,13 +48,16 @@ def judge_neurons(posterior: Posterior, mode: Floats) -> Verdict:
     with_neurons = _refit(data, parameters.prior, folds, start=mode, free=factors)
     start = mode.copy()
     start[factors] = 0.0  # the prior has many modes, and the terms that suited the neurons may lead to a poor one
-    without = _refit(data, parameters.prior, folds, start=start, free=parameters.dictionary.terms)
+    terms = parameters.dictionary.terms
+    start = _refit(data, replace(parameters, opened=True).prior, folds, start=start, free=terms).x
+    without = _refit(data, parameters.prior, folds, start=start, free=terms)
 
-    if with_neurons.held_out_cost < (1 - _LEAST_GAIN) * without.held_out_cost:
+    predicts_better = with_neurons.held_out_cost < (1 - _LEAST_GAIN) * without.held_out_cost
+    if predicts_better and with_neurons.cost < without.cost:
         gain = 100 * (1 - with_neurons.held_out_cost / without.held_out_cost)
         reason = f"The neurons are kept: they lower the squared misfit of data left out of the fit by {gain:.0f} %."
         return Verdict(mode=mode, reason=reason)
-    reason = "The neurons are dropped: the fixed terms alone predict data left out of the fit about as well."
+    reason = "The neurons are dropped: the fixed terms alone explain the data about as well."
     return Verdict(mode=without.x, reason=reason)
 
 
@@ -70,4 +75,5 @@ def _refit(data: Linearisation, prior: Prior, folds: Integers, start: Floats, fr
     for _ in range(_REWEIGHTINGS):
         x[free] = data.mode(prior.normal_at(x[free]))
     residuals = held_out_residuals(data, prior.normal_at(x[free]), folds)
-    return _Fit(x=x, held_out_cost=float(np.square(residuals).sum()))
+    cost = float(np.square(data.at(x[free])).sum()) + prior.cost(x[free])
+    return _Fit(x=x, cost=cost, held_out_cost=float(np.square(residuals).sum()))

@@ -45,15 +45,18 @@ _INDEPENDENT_FORCES = 12  # more forces than these do not average the floor out 
 _MOST_AUTOCORRELATION = 0.85  # nearer to 1, its estimate from one short series is worthless
 _TREND_TERMS = 4  # of the polynomial in the load that is taken out of the errors
 _FORCES_PER_TERM = 3
+_FEWEST_FOR_NOISE = 6  # in a shorter series, a bend cannot be told from noise
 
 # Stresses, as relative RMS errors.
 _MEASURED_STRESS_FLOOR = 0.002
 _IDENTIFIED_STRESS_FLOOR = 0.015
 _STRESS_ERROR_BEFORE_FIT = 0.02
+_PROPORTIONAL_SHARE = 0.5  # of a measured curve's variance
 # More points do not average a systematic error out. A history counts as so many independent values at most, and a
 # database as so many histories.
 _INDEPENDENT_STRESSES = 40
 _INDEPENDENT_HISTORIES = 4
+_POINTS_PER_VALUE = 2  # neighbours on even a sparse curve share much of their error
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,22 +145,29 @@ class Noise:
         )
 
     @classmethod
-    def of_stresses(cls, errors: Floats | None, weights: Floats, lengths: Integers, identified: bool) -> "Noise":
+    def of_stresses(
+        cls, errors: Floats | None, sizes: Floats, weights: Floats, lengths: Integers, identified: bool
+    ) -> "Noise":
         """Of the stresses of curves or of an ``identified`` database, with one sigma for each state.
 
         ``errors`` (states, components) are scaled so that their norm is the relative RMS error. Before the first fit
-        there are none. ``weights`` (states,) are 1, or less for outliers. ``lengths`` (histories,) count the states.
+        there are none. ``sizes`` (states,) are the squared stresses on the same scale. ``weights`` (states,) are 1, or
+        less for outliers. ``lengths`` (histories,) count the states.
+
+        The error of a measured curve is part constant and part in proportion to the stress, so small strains count.
 
         The errors along a curve are systematic, and too smooth to tell their own correlation. So n_effective is not
         estimated but capped. Identified states without a history share one error, and count as one history.
         """
         histories = 1 if identified and lengths.max() == 1 else _INDEPENDENT_HISTORIES
-        effective = min(np.minimum(lengths, _INDEPENDENT_STRESSES).sum(), histories * _INDEPENDENT_STRESSES)
-        profile = weights[:, None] ** -2.0
+        effective = np.minimum(lengths / _POINTS_PER_VALUE, _INDEPENDENT_STRESSES).sum()
+        effective = min(effective, histories * _INDEPENDENT_STRESSES)
+        share = 0.0 if identified else _PROPORTIONAL_SHARE
+        profile = ((1 - share + share * sizes / sizes.mean()) / weights**2)[:, None]
         if errors is None:
             return cls(variance=_STRESS_ERROR_BEFORE_FIT**2 / effective, profile=profile, inflation=1.0, floor=0.0)
         return cls(
-            variance=float(np.mean(np.square(weights[:, None] * errors))),
+            variance=float(np.mean(np.square(errors) / profile)),
             profile=profile,
             inflation=errors.size / effective,
             floor=(_IDENTIFIED_STRESS_FLOOR if identified else _MEASURED_STRESS_FLOOR) / np.sqrt(effective),
@@ -176,3 +186,18 @@ def place_weights(errors: Floats, support: Floats) -> Floats:
     if scale == 0:  # half of the places are met exactly, which leaves no scale to call the others wild by
         return np.sqrt(support)
     return np.sqrt(support / (1 + np.square(sizes / scale)))
+
+
+def white_noise(errors: Floats) -> float:
+    """The standard deviation of the part of a series of ``errors`` (instants, channels) that is independent noise.
+
+    A second difference removes what varies smoothly, and has six times the variance of white noise.
+    """
+    if len(errors) < _FEWEST_FOR_NOISE:
+        return 0.0
+    return float(np.sqrt(np.mean(np.diff(errors, 2, axis=0) ** 2) / 6))
+
+
+def beyond_noise(errors: Floats) -> float:
+    """The RMS of the other, systematic part."""
+    return float(np.sqrt(max(np.mean(errors**2) - white_noise(errors) ** 2, 0.0)))

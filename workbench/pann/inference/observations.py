@@ -7,6 +7,7 @@ For a curve, A just forms the stress. For a full-field test it is a linearised s
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -23,6 +24,7 @@ ALWAYS_FITTED = -1  # in place of a fold
 class Observations(ABC):
     coefficients: StressCoefficients
     folds: Integers  # (rows,): 0 or 1 for the half that a row is held out with, or ALWAYS_FITTED
+    series: Sequence[Hashable]  # of each specimen. Those of one series were tested alike: see scatter.py.
 
     @abstractmethod
     def residuals_of(self, g: Floats) -> Floats:
@@ -45,8 +47,12 @@ class Observations(ABC):
         return Linearisation(about=x, residuals=residuals, jacobian=jacobian)
 
     @abstractmethod
-    def estimate_noise(self, parameters: Parameters, x: Floats) -> None:
-        """Estimate sigma anew, from what the fit x leaves of the data."""
+    def by_specimen(self) -> Floats:
+        """dr/du (rows, specimens), where u is a factor on a specimen's measured forces or stresses."""
+
+    @abstractmethod
+    def estimate_noise(self, parameters: Parameters, x: Floats, scales: Floats) -> None:
+        """Estimate sigma anew, from what the fit x leaves of the data when its specimens have these ``scales``."""
 
     @abstractmethod
     def relative_error(self, residuals: Floats) -> float:

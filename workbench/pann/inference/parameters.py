@@ -21,6 +21,7 @@ from workbench.pann.network import Term
 ANGLE_UNIT = 30.0  # degrees
 _ANGLE_DEVIATION = 3.0  # a right angle, so that the prior prefers no direction
 _LARGEST_UNKNOWN = 30.0  # a mechanism may take the exponential of one, also in a wild trial step
+_OPENING = 20.0  # makes the early terms about as likely as the others
 # psi = mu/2 (I1 - 3) - mu ln J + mu/2 (I3 - 1), over Young's modulus 3 mu.
 _NEO_HOOKE = {Term("I1"): 1 / 6, Term("-ln(J)"): 1 / 3, Term("I3"): 1 / 6}
 
@@ -34,6 +35,7 @@ class Parameters:
     learn_angle: bool
     scales: Scales  # of the test, in which the mechanisms measure their unknowns
     counts: Mapping[Kind, int] = field(default_factory=dict)  # how many elements each kind of mechanism has
+    opened: bool = False  # the narrow priors of the early terms are widened, for the start of a fit
 
     # Where each part stands in x
 
@@ -61,8 +63,10 @@ class Parameters:
     def _unknowns(self) -> list[Unknown]:
         dictionary = self.dictionary
         unknowns = [
-            Unknown(centre=0.0, deviation=scale, start=start, non_negative=True, linear=True)
-            for scale, start in zip(dictionary.prior_scales, dictionary.start, strict=True)
+            Unknown(centre=centre, deviation=scale, start=start, non_negative=True, linear=True)
+            for centre, scale, start in zip(
+                dictionary.prior_centres, dictionary.prior_scales, dictionary.start, strict=True
+            )
         ]
         if self.learn_angle:
             angle = dictionary.template.fibre_angle / ANGLE_UNIT
@@ -74,12 +78,17 @@ class Parameters:
     @cached_property
     def prior(self) -> Prior:
         unknowns = self._unknowns
+        early = np.flatnonzero(self.dictionary.early)
+        scale = np.array([unknown.deviation for unknown in unknowns])
+        if self.opened:
+            scale[early] *= _OPENING
         return Prior(
             centre=np.array([unknown.centre for unknown in unknowns]),
-            scale=np.array([unknown.deviation for unknown in unknowns]),
+            scale=scale,
             heavy_tailed=np.arange(len(unknowns)) < self.factors.stop,
             non_negative=np.array([unknown.non_negative for unknown in unknowns]),
             constraints=self.constraints,
+            related=early,
         )
 
     @property
@@ -100,6 +109,11 @@ class Parameters:
     def directional(self) -> bool:
         """Whether a mechanism has a stress of its own, which need not be coaxial with the strain."""
         return self.memory(self.start).directional
+
+    @property
+    def anisotropic(self) -> bool:
+        """Whether the fresh material has directions of its own."""
+        return self.dictionary.template.network.families > 0
 
     # From x to a model
 

@@ -10,11 +10,11 @@ large, so that a few functions are preferred to many. Parameters that must not b
 zero. Constraints between parameters are added as stiff quadratic penalties.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from workbench.arrays import Floats, Mask
+from workbench.arrays import Floats, Integers, Mask
 
 DEGREES_OF_FREEDOM = 2.0  # nu
 
@@ -73,6 +73,17 @@ class Prior:
     heavy_tailed: Mask
     non_negative: Mask
     constraints: Constraints
+    related: Integers = field(default_factory=lambda: np.empty(0, int))  # parameters that can stand in for each other
+
+    def widened_by(self, x: Floats) -> "Prior":
+        """The prior once the fit x is known: if it uses some of the related parameters, all of them become likely.
+
+        That is the empirical Bayes estimate of a scale that they share: their scales grow until they sum to their x.
+        """
+        scale = self.scale.copy()
+        if len(self.related):
+            scale[self.related] *= max(1.0, x[self.related].sum() / scale[self.related].sum())
+        return replace(self, scale=scale)
 
     def cost(self, x: Floats) -> float:
         """-2 ln p(x), up to a constant."""

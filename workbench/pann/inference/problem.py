@@ -48,7 +48,7 @@ class Problem:
         database = merge(databases)
         programme = Programme() if material.behaviour == "elastic" else Programme.of(database)
         candidates, caveat = programme.candidates(material.behaviour)
-        dictionary = Dictionary.around(model, database.F, database.secant_stiffness, material.bulk_modulus)
+        dictionary = Dictionary.around(model, database, material.bulk_modulus)
         elastic = Parameters(
             dictionary=dictionary,
             constraints=constraints_of(dictionary, material.bulk_modulus),

@@ -13,7 +13,7 @@ estimate. Tempering is the usual guard against a likelihood that is not quite ri
 what the best fit leaves, and so misses the errors of the measurement and of the mesh that the fit has absorbed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -46,23 +46,23 @@ def draw_samples(
     data: Linearisation,
     prior: Prior,
     exact: Residuals | None = None,
-    count: int = SAMPLES,
+    numbers: Sequence[int] = range(SAMPLES),
     temperature: float = TEMPERATURE,
 ) -> Floats:
-    """(count, parameters), from the ``data`` linearised about the mode. The same input gives the same samples.
+    """(samples, parameters), from the ``data`` linearised about the mode. Each of ``numbers`` seeds one.
 
     If r is not linear, ``exact`` gives it, and the samples are checked against it.
     """
     data = tempered(data, temperature)
-    normal = prior.normal_at(data.about)
-    samples = np.empty((count, len(data.about)))
-    for number in range(count):
+    normal = prior.widened_by(data.about).normal_at(data.about)
+    samples = np.empty((len(numbers), len(data.about)))
+    for row, number in enumerate(numbers):
         rng = np.random.default_rng(number)
         deviation = normal.deviation.copy()
         deviation[prior.heavy_tailed] *= np.exp(_LOG_DEVIATION_WIDTH * rng.normal(size=prior.heavy_tailed.sum()))
         centre = normal.centre + deviation * rng.normal(size=len(deviation))
         noise = rng.normal(size=len(data.residuals))
-        samples[number] = data.mode(replace(normal, centre=centre, deviation=deviation), shift=noise)
+        samples[row] = data.mode(replace(normal, centre=centre, deviation=deviation), shift=noise)
     if exact is None:
         return samples
     return _within_linearisation(samples, data, normal, lambda x: exact(x) / np.sqrt(temperature))

@@ -35,14 +35,21 @@ class StressObservations(Observations):
         self._on_paths = ends[step], history
         self._operator = misfit.operator[states]  # (states, components, coefficients)
         self._target = misfit.target[states]  # (states, components), of norm 1
+        self._sizes = np.square(self._target).sum(axis=1)
         self._slack = slack(database)[states]
         self._identified = database.identified
+
+        self._specimen = np.zeros(len(states), int)
+        self.series = [("stresses", id(self))]
+        if database.specimen is not None and database.series is not None:
+            _, first, self._specimen = np.unique(database.specimen[states], return_index=True, return_inverse=True)
+            self.series = [("curves", number) for number in database.series[states][first]]
 
         self._lengths = (rows >= 0).sum(axis=0)
         # Histories are held out in segments, and single states in turn.
         segments = step * SEGMENTS // self._lengths[history] if len(rows) > 1 else history
         self.folds = np.repeat(segments % 2, self._target.shape[1])
-        self.noise = Noise.of_stresses(None, np.ones(len(states)), self._lengths, self._identified)
+        self.noise = Noise.of_stresses(None, self._sizes, np.ones(len(states)), self._lengths, self._identified)
 
     def residuals_of(self, g: Floats) -> Floats:
         residuals = self._errors(g) / self.noise.deviations[..., None]
@@ -53,14 +60,19 @@ class StressObservations(Observations):
         changes = self._operator[..., derivative.coefficients] @ derivative.values[self._on_paths]
         return (changes * (counts / self.noise.deviations[..., None])).reshape(-1, changes.shape[-1])
 
-    def estimate_noise(self, parameters: Parameters, x: Floats) -> None:
+    def by_specimen(self) -> Floats:
+        is_own = self._specimen[:, None, None] == np.arange(len(self.series))
+        return (is_own * (-self._target / self.noise.deviations)[..., None]).reshape(-1, len(self.series))
+
+    def estimate_noise(self, parameters: Parameters, x: Floats, scales: Floats) -> None:
         errors = self._errors(self.coefficients.of_many(parameters, x[None]))[..., 0]
+        errors = errors + self._target * (1 - 1 / scales[self._specimen, None])
         # An identification leaves a few stray states. A measured curve is taken as it is.
         weights = trust(errors) if self._identified else np.ones(len(errors))
-        self.noise = Noise.of_stresses(errors, weights, self._lengths, self._identified)
+        self.noise = Noise.of_stresses(errors, self._sizes, weights, self._lengths, self._identified)
 
     def relative_error(self, residuals: Floats) -> float:
-        return float(np.linalg.norm(residuals)) * self.noise.level
+        return float(np.linalg.norm(residuals.reshape(self._target.shape) * self.noise.deviations))
 
     def _stresses(self, g: Floats) -> Floats:
         """(states, components, m), on the scale of the target."""
