@@ -61,8 +61,10 @@ def solve_affine(
     features = strain.principal if isotropic else strain.H
     if past:
         features = np.c_[features, past.features]
-    state, count = _cluster(problem, features, count, strain_noise, settings.seed)
-    clusters = Clusters.of(features, state, problem.weights, count, comm)
+    trust = problem.joined("trust")
+    state, count = _cluster(problem, features, trust == 1, count, strain_noise, settings.seed)
+    weights = problem.weights * trust**2
+    clusters = Clusters.of(features, state, weights, count, comm)
     y = clusters.regressors(features, state)
 
     basis = StressBasis.of(strain.H, y, isotropic, past.recent if past else None)
@@ -74,7 +76,7 @@ def solve_affine(
     states = AffineStates(
         coefficients,
         # y is centred and white in each state, so its least-squares slopes are plain means.
-        thickness_slopes=clustering.state_means(state, problem.weights, y * np.log(F[:, 2, 2:]), count, comm),
+        thickness_slopes=clustering.state_means(state, weights, y * np.log(F[:, 2, 2:]), count, comm),
         weights=_state_weights(problem, state, count, corrections),
     )
     if past:
@@ -195,16 +197,19 @@ def _patch_volume_ratios(problem: Problem) -> Floats:
 
 
 def _cluster(
-    problem: Problem, features: Floats, count: int | None, strain_noise: float, seed: int
+    problem: Problem, features: Floats, trusted: Mask, count: int | None, strain_noise: float, seed: int
 ) -> tuple[Integers, int]:
-    """Step I, by k-means: the state of each of this rank's points, and the number of states."""
+    """Step I, by k-means of the ``trusted`` points: the state of each of this rank's points, and the number of states."""
     comm = problem.comm
-    lots = problem.lots(seed)
-    pool = clustering.sample(features, lots, max(clustering.POOL, _POOL_PER_STATE * (count or 0)), comm)
+    own, lots = features[trusted], problem.lots(seed)[trusted]
+    pool = clustering.sample(own, lots, max(clustering.POOL, _POOL_PER_STATE * (count or 0)), comm)
     if not count:
         count = choose_count(pool, problem.total // _POINTS_PER_FEATURE[problem.dimension], strain_noise)
     seeds = clustering.seed_centres(pool, count, seed)
-    state, kept = clustering.compact(clustering.k_means(features, lots, seeds, comm), len(seeds), comm)
+    state = np.empty(len(features), int)
+    state[trusted], kept = clustering.compact(clustering.k_means(own, lots, seeds, comm), len(seeds), comm)
+    centres = clustering.state_means(state[trusted], np.ones(len(own)), own, len(kept), comm)
+    state[~trusted] = clustering.nearest(centres, features[~trusted])
     return state, len(kept)
 
 

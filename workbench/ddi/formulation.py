@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Floats, Integers
+from workbench.ddi.rims import LOOSENESS
 from workbench.materials import kinematics as kin
 from workbench.measurement.measurement import Measurement
 
@@ -35,6 +36,7 @@ class MechanicalStates:
     stiffness: Floats  # (cells, m, m): the pseudo stiffness, MPa
     compliance: Floats  # (cells, m, m): its inverse
     normal_stiffness: Floats  # (cells,): that for a sheet's thickness
+    trust: Floats  # (cells,): 1, or less where the strain is not known: see rims.py
     spatial: bool  # the stress is Cauchy's, and not the second Piola-Kirchhoff
 
     def cauchy(self, stress: Floats) -> Floats:
@@ -92,7 +94,13 @@ def mechanical_states(test: Measurement, frame: int, cells: slice, formulation: 
             stiffness = (C * J)[:, None, None] * kin.congruence(kin.inverse(cauchy_green))
             compliance = kin.congruence(cauchy_green) / (C * J)[:, None, None]
             normal_stiffness = C * J / thickness_stretch**4
+    trust = np.ones(count)
+    if test.blind is not None and test.blind.any():
+        trust[test.blind[cells]] = 1 / LOOSENESS
+        stiffness = stiffness / trust[:, None, None]
+        compliance = compliance * trust[:, None, None]
     return MechanicalStates(
+        trust=trust,
         F=kin.embed(F, thickness_stretch),
         strain=strain,
         weights=volumes,

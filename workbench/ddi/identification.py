@@ -17,6 +17,7 @@ from workbench.ddi.histories import needs_histories, past_of, time_matters
 from workbench.ddi.partition import partition
 from workbench.ddi.problem import ITERATION_LIMIT, Problem, Solution
 from workbench.ddi.result import Identification, IdentifiedFields
+from workbench.ddi.rims import blind_cells
 from workbench.ddi.settings import PAPER, IdentificationSettings
 from workbench.ddi.uniform_states import solve_uniform
 from workbench.errors import InputError
@@ -54,7 +55,8 @@ def identify(
     def prepare() -> _Survey:
         _check(tests, state_model, material)
         results = [denoise(test) if settings.denoise else Denoised(test, 0.0, 0.0) for test in tests]
-        denoised.extend(result.measurement for result in results)
+        pairs = zip(results, tests, strict=True)
+        denoised.extend(replace(result.measurement, blind=blind_cells(test)) for result, test in pairs)
         histories = needs_histories(denoised, material.behaviour)
         if histories and state_model == "constant":
             fix = 'Leave it unset, or set material.behaviour = "elastic"'

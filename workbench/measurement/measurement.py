@@ -96,6 +96,9 @@ class Measurement(ReadOnly):
     times: Floats | None = None  # (frames,), rising, in s since the specimen was last at rest. None: not known.
     log: ForceLog | None = None
     preload: bool = False  # frame 0 is the reference image, and the unloaded state is an estimate
+    blind: Mask | None = None  # (cells,): where the identification does not trust the strain
+    title: str = ""  # the name that the user gave it
+    use: Literal["fit", "validate"] = "fit"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -35,8 +35,10 @@ _ENTANGLEMENTS = {Term("tr(U)"): 0.15, Term("tr(cof(U))"): 0.1, Term("sqrt(I2)")
 # a small scale with heavy tails expresses. Most of them change alike in tension and in compression.
 _EARLY: Table = {
     "even(U)_8": {1: 0.01},
+    "even(U)_16": {1: 0.01},
     "even(U)_32": {1: 0.01},
     "|U,cof(U)|_8": {1: 0.002, 2: 0.0025, 4: 0.0025},
+    "|U,cof(U)|_16": {1: 0.002},
     "|U,cof(U)|_32": {1: 0.002, 2: 0.0025, 4: 0.0025},
     "|U|_8": {1: 0.001, 2: 0.001, 4: 0.001},
     "|U|_32": {1: 0.001, 2: 0.001, 4: 0.001},

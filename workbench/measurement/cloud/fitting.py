@@ -13,6 +13,7 @@ from workbench.io.progress import progress
 from workbench.materials.kinematics import triangle_areas
 from workbench.measurement.cloud.smoother import Smoother, locate
 from workbench.measurement.cloud.smoothing import by_held_out_points, by_other_frames
+from workbench.measurement.cloud.untangling import untangled
 from workbench.measurement.cloud.wild import wild_vectors
 from workbench.measurement.measurement import Cloud
 from workbench.measurement.nodal_fields import NodalFields
@@ -78,14 +79,22 @@ def fit_fields(
         f"chosen from the data. They scatter by {motion.scatter:.2g} mm about the fit. "
         f"Outliers left out: {counts[0].sum() - motion.used.sum():,} in all frames."
     )
-    gaps = np.stack([fitter.gaps(used) for used in motion.used])
+    nodal, replaced = map(np.array, zip(*(untangled(nodes, triangles, u) for u in motion.values), strict=True))
+    used = motion.used & ~replaced[:, triangles[cells[on_the_mesh]]].any(axis=2)
+    if replaced.any():
+        x, y = nodes[replaced.any(axis=0)][0]
+        journal.note(
+            f"Near x = {x:.4g}, y = {y:.4g} mm the points would turn the material inside out. Up to "
+            f"{(motion.used & ~used).sum(axis=1).max()} of them were left out of a frame, and the gap was filled in."
+        )
+    gaps = np.stack([fitter.gaps(own) for own in used])
     return NodalFields(
         points=nodes,
         triangles=triangles,
-        displacements=motion.values,
+        displacements=nodal,
         normal=nodal_normal,
-        support=_support(gaps / max(spacing, side / 2)),
-        cloud=Cloud(points, np.where(motion.used[..., None], displacements, np.nan)),
+        support=_support(gaps / max(spacing, side / 2)) * ~replaced,
+        cloud=Cloud(points, np.where(used[..., None], displacements, np.nan)),
     )
 
 
