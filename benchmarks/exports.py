@@ -11,8 +11,8 @@ import tempfile
 from pathlib import Path
 
 from workbench.errors import InputError
-from workbench.export.cards import SOLVERS
-from workbench.export.writer import export
+from workbench.exporting.cards import SOLVERS
+from workbench.exporting.writer import export
 from workbench.pann.model import Model
 from workbench.pann.model_file import load_model
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from workbench.export.writer import export
+from workbench.exporting.writer import export
 
 VOIGT = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
 _FLAGS = ["-shared", "-fPIC", "-fcheck=bounds", "-finit-real=snan", "-Wline-truncation", "-Wconversion", "-Werror"]

@@ -11,7 +11,7 @@ from command import ROOT, environment, launch
 from parts import solve
 from scipy.spatial.transform import Rotation
 
-from workbench.export.writer import export
+from workbench.exporting.writer import export
 
 CUBE = np.array([(x, y, z) for z in (0.0, 1.0) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 SHEAR = np.array([[1.0, 0.8, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]])

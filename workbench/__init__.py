@@ -10,16 +10,20 @@ from workbench.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from workbench.api import Run, run
+    from workbench.curves.from_arrays import curves_from_arrays
+    from workbench.exporting.writer import export
     from workbench.measurement.from_arrays import measurement_from_arrays
     from workbench.pann.model import Model
     from workbench.pann.model_file import load_model
 
-__all__ = ["InputError", "Model", "Run", "SolverError", "load_model", "measurement_from_arrays", "run"]
+__all__ = ["InputError", "Model", "Run", "SolverError", "curves_from_arrays", "export", "load_model", "measurement_from_arrays", "run"]
 
 # Imported on first use: the command has to start at once, and to limit the threads before NumPy loads.
 _MODULES = {
     "Model": "pann.model",
     "Run": "api",
+    "curves_from_arrays": "curves.from_arrays",
+    "export": "exporting.writer",
     "load_model": "pann.model_file",
     "measurement_from_arrays": "measurement.from_arrays",
     "run": "api",

@@ -24,6 +24,8 @@ class Kind(StrEnum):
     CHANGES_VOLUME = auto()  # a sheet that is declared incompressible contracts too little
     LOAD_AXIS = auto()  # the specimen stretches along another axis than the declared one
     UNBALANCED_FORCES = auto()
+    SLIP = auto()  # in a grip
+    CAMERA = auto()  # the specimen has moved towards or away from it
 
     # The identification and the model
     NOT_CONVERGED = auto()  # an iteration ended before it had settled
@@ -32,6 +34,7 @@ class Kind(StrEnum):
     UNSTABLE_MODEL = auto()  # a negative energy, or a stress that drops as the strain grows
     UNDETERMINED = auto()  # the data leaves a part of the model open
     POOR_FIT = auto()
+    POOR_PREDICTION = auto()  # of a test that was kept out of the fit
     HYSTERESIS = auto()  # the test shows a memory that the model lacks
     ANISOTROPY = auto()  # the test shows a direction that the model lacks
     INCLUSION = auto()  # the specimen is not of one uniform material

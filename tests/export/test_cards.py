@@ -14,7 +14,7 @@ from scipy.optimize import newton
 from scipy.special import erf
 
 from workbench.errors import InputError
-from workbench.export.writer import export
+from workbench.exporting.writer import export
 from workbench.materials.homogeneous import homogeneous_test
 from workbench.materials.memory import Memory
 from workbench.materials.settings import ReferenceSettings

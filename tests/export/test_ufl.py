@@ -10,7 +10,7 @@ import pytest
 from materials import MEMORY, NETWORKS, random_deformations, random_model
 from mpi4py import MPI
 
-from workbench.export.writer import export
+from workbench.exporting.writer import export
 
 MANUAL = (Path(__file__).parents[2] / "docs/export.md").read_text(encoding="utf-8")
 

@@ -7,7 +7,7 @@ from abaqus import Stopped, Subroutine
 from materials import ALL_NETWORKS, MEMORY, random_deformations, random_model
 
 from workbench.errors import InputError
-from workbench.export.writer import export
+from workbench.exporting.writer import export
 
 
 @pytest.fixture(scope="module", params=["paper", "deep", "rich", "incompressible", "terms"])

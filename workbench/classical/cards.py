@@ -40,29 +40,40 @@ class Card:
         return float(np.sqrt(np.mean(self.errors**2)))
 
 
-def fit_card(model: Model, paths: Sequence[Path], solver: Solver) -> Card:
-    """The simplest stable law that comes within _GAIN of the best."""
+def elastic_cards(model: Model, paths: Sequence[Path], solver: Solver) -> list[Card]:
+    """Each of the solver's laws that suits the model and is stable, the simplest first, for the slow first loading."""
     tests = [_states(model, path) for path in paths]
     fitter = Fitter(merge(tests), model)
     largest_stretch = model.coverage.limits["largest_stretch"][1]
     cards = []
-    for name, volume in _suitable_laws(model, solver).items():
+    for name, volume in suitable_laws(model, solver).items():
         law = fitter.fit(name, volume)
         if law.shear_modulus > 0 and is_stable(law, largest_stretch):
             cards.append(Card(name, law, errors=np.array([np.linalg.norm(residuals(law, test)) for test in tests])))
+    return cards
 
-    if model.memory.mechanisms:
+
+def fit_card(model: Model, paths: Sequence[Path], solver: Solver, law: str | None = None) -> Card | None:
+    """The ``law`` of that name, or else the one that ``simplest_good`` chooses. None if it is not stable."""
+    largest_stretch = model.coverage.limits["largest_stretch"][1]
+    cards = [card for card in elastic_cards(model, paths, solver) if law in (None, card.name)]
+    if model.memory.mechanisms and cards:
         cycles = Cycles(model, paths)
         # A fit to cycles is costly. It is made for the best two, and for the simplest in case both become unstable.
         simplest, *others = cards
         chosen = [simplest, *sorted(others, key=lambda card: card.error)[:2]]
         cards = [_with_memory(card, cycles, solver.rules) for card in cards if card in chosen]
         cards = [card for card in cards if is_stable(card.law, largest_stretch)]
+    return simplest_good(cards) if cards else None
+
+
+def simplest_good(cards: Sequence[Card]) -> Card:
+    """The first that comes within _GAIN of the best."""
     least_error = min(card.error for card in cards)
     return next(card for card in cards if card.error <= least_error + _GAIN)
 
 
-def _suitable_laws(model: Model, solver: Solver) -> dict[str, str]:
+def suitable_laws(model: Model, solver: Solver) -> dict[str, str]:
     if len(model.fibres):
         return {"holzapfel": solver.laws["holzapfel"]}
     laws = {name: volume for name, volume in solver.laws.items() if name != "holzapfel"}

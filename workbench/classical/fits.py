@@ -54,18 +54,21 @@ class ClassicalFit:
         return title_of(self.name)
 
     def solver_parameters(self) -> dict[str, float]:
-        """As Abaqus names them: with D1 = 2 / K, which is 0 when incompressible, and without empty terms."""
-        p = dict(self.parameters)
-        if self.name == "neo-hooke":
-            del p["C01"]
-        if self.name == "ogden":
-            terms = [(p.pop(f"mu{i}"), p.pop(f"alpha{i}")) for i in (1, 2, 3)]
-            for i, (mu, alpha) in enumerate([(mu, alpha) for mu, alpha in terms if mu > 0], start=1):
-                p[f"mu{i}"] = mu
-                p[f"alpha{i}"] = alpha
-        if "nu" not in p:
-            p["D1"] = 2 / p.pop("K") if "K" in p else 0.0
-        return p
+        return abaqus_parameters(self.name, self.parameters)
+
+
+def abaqus_parameters(name: str, parameters: dict[str, float]) -> dict[str, float]:
+    """Of the law of this name: with D1 = 2 / K, which is 0 when incompressible, and without empty terms."""
+    p = dict(parameters)
+    if name == "neo-hooke":
+        del p["C01"]
+    if "mu1" in p:
+        terms = [(p.pop(f"mu{i}"), p.pop(f"alpha{i}"), p.pop(f"nu{i}", None)) for i in (1, 2, 3)]
+        for i, (mu, alpha, nu) in enumerate([term for term in terms if term[0] > 0], start=1):
+            p |= {f"mu{i}": mu, f"alpha{i}": alpha} | ({} if nu is None else {f"nu{i}": nu})
+    if "nu" not in p and "nu1" not in p:
+        p["D1"] = 2 / p.pop("K") if "K" in p else 0.0
+    return p
 
 
 def without_strays(databases: Sequence[Database], model: Model) -> Database:

@@ -108,7 +108,20 @@ def make_parser() -> argparse.ArgumentParser:
     export.add_argument("model", metavar="MODEL.json", type=Path)
     what = "uhyper or umat for Abaqus, calculix, ufl for FEniCSx, or a built-in law: " + ", ".join(_TARGETS[4:])
     export.add_argument("--to", required=True, type=str.lower, choices=_TARGETS, metavar="TARGET", help=what)
+    what = "mm: mm, N, MPa and tonnes (the default). si: m, N, Pa and kg. inch: in, lbf, psi and lbf s2/in"
+    export.add_argument("--units", type=str.lower, choices=("mm", "si", "inch"), default="mm", help=what)
+    export.add_argument("--law", metavar="NAME", type=str.lower, help="of a card, such as ogden (default: the best)")
+    what = "in MPa, for a model that was fitted as incompressible"
+    export.add_argument("--bulk-modulus", metavar="K", type=_positive, help=what)
+    export.add_argument("--density", metavar="RHO", type=_positive, help="in kg/m3, whatever the units of the file")
+    what = "make a card a whole job of one element, with the curve that it must give"
+    export.add_argument("--deck", action="store_true", help=what)
     _add_output(export, "FILE", "the file to write (default: standard output)")
+
+    compare = add("compare", "set models side by side, and say where they differ by more than their scatter")
+    compare.add_argument("models", metavar="MODEL.json", type=Path, nargs="+")
+    _add_output(compare, "FILE.html", "the page to write (default: comparison.html)")
+    compare.set_defaults(output=Path("comparison.html"))
     return parser
 
 

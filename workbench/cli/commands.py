@@ -25,7 +25,7 @@ _RESUME = "The same command goes on from the last finished stage."
 
 
 def execute(arguments: Namespace) -> int:
-    serial = {"init": _init, "check": _check, "export": _export}.get(arguments.command)
+    serial = {"init": _init, "check": _check, "export": _export, "compare": _compare}.get(arguments.command)
     if not serial and (launcher := matching_launcher()):
         # The first process speaks and fails for all. Open MPI would end it early if another one failed.
         if os.environ.get("OMPI_COMM_WORLD_RANK") != "0":
@@ -170,7 +170,7 @@ def _init(arguments: Namespace) -> None:
 
 
 def _export(arguments: Namespace) -> None:
-    from workbench.export.writer import export
+    from workbench.exporting.writer import export
     from workbench.pann.model_file import load_model
 
     text = export(load_model(arguments.model), arguments.to, arguments.model)
@@ -187,3 +187,11 @@ def _export(arguments: Namespace) -> None:
     else:
         _write(path, text)
         print(f"Wrote {path}")
+
+
+def _compare(arguments: Namespace) -> None:
+    from workbench.cli.compare import compare
+
+    for sentence in compare(arguments.models, arguments.output):
+        print(sentence)
+    print(f"Wrote {arguments.output}")

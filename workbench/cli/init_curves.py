@@ -5,15 +5,20 @@ import re
 from workbench.cli.init_rows import Row, Section, dimension_row, fill_in, optional
 from workbench.cli.survey import MOST_FILES, Folder
 from workbench.curves.columns import along, find_measure
-from workbench.curves.logs import missing_keys
+from workbench.curves.logs import MEASURES, missing_keys
+from workbench.curves.pairs import has_pairs
 from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS
 from workbench.io.table import Table
 
 MODES = {  # by what a file's name may hold
+    "volumetric": r"volumetric|confined|bulk",
+    "simple-shear": r"simple.?shear|quad.?lap",
     "equibiaxial": r"equi|biax|\b(eb|et|ebt|bt)\b",
     "pure-shear": r"pure.?shear|planar|\bps\b",
     "uniaxial": r"uni.?ax|tensi|compress|zug|\b(ut|ua|uc)\b",
 }
+_STRAIN_WORDS = re.compile(r"strain|stretch|lambda|epsilon|\beps|gamma|dehnung|[\u03bb\u03b5\u03b3]")  # or a letter
+_STRESS_WORDS = re.compile(r"stress|sigma|\btau|spannung|[\u03c3\u03c4]")
 FEWEST_ROWS = 4  # of a bare pair of columns that is taken for a curve
 
 
@@ -32,8 +37,12 @@ def curve_sections(content: Folder) -> list[Section]:
 def _rows(table: Table) -> list[Row]:
     """No rows if the table is no curve."""
     rows = [Row("file", table.path, f"{len(table):,} rows. Its columns are {table.listing()}")]
-    if table.find("F11") is not None:
+    if has_pairs(table):
         return [*rows, optional("incompressible", True, "if the material keeps its volume")]
+
+    for named, (strains, stresses) in MEASURES.items():
+        if table.find(*strains) is not None and table.find(*stresses) is not None:
+            return [*rows, Row("mode", named, "from its columns"), optional("incompressible", True, "for rubber")]
 
     words = re.sub(r"[\d_]", " ", table.path.stem.lower())
     mode = next((mode for mode, pattern in MODES.items() if re.search(pattern, words)), None)
@@ -61,7 +70,7 @@ def _rows(table: Table) -> list[Row]:
 def _looks_like_a_curve(table: Table, named_by_its_mode: bool) -> bool:
     """For a table whose measures of strain and stress are not recognised."""
     heading = " ".join(table.names).lower()
-    if re.search("strain|stretch|lambda", heading) and "stress" in heading:
+    if _STRAIN_WORDS.search(heading) and _STRESS_WORDS.search(heading):
         return True
     is_a_pair = len(table.names) == 2 and len(table) >= FEWEST_ROWS
     return is_a_pair and (named_by_its_mode or not any(table.names))

@@ -19,12 +19,15 @@ def _percent(fraction: float) -> str:
 _FIGURES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "identification.r2_material": ("R2 of the material states", "{:.5f}".format),
     "identification.r2_mechanical": ("R2 of the mechanical states", "{:.5f}".format),
-    "verification.stress_error": ("Stress error of the model on its data", _percent),
+    "verification.stress_error": ("Error of fit to the stresses of the data", _percent),
     "model.reference_error": ("Stress error against the true material", _percent),
     "model.fibre_angle": ("Fibre angle", "{:.1f} degrees".format),
     "model.coverage.largest_stretch": ("Largest isochoric stretch in the data", "{0[1]:.2f}".format),
-    "verification.force_error": ("Force error of the re-simulated test", _percent),
-    "verification.displacement_error": ("Displacement error of that test", _percent),
+    "verification.force_error": ("Error of fit to the measured forces", _percent),
+    "verification.displacement_error": ("Error of fit to the displacements", _percent),
+    "verification.worst_fit_error": ("Error of fit in the worst test", _percent),
+    "verification.worst_prediction_error": ("Error of prediction in the worst test", _percent),
+    "model.scatter": ("Scatter between specimens", _percent),
     "simulation.p31_error": ("3D error of P31 against the true material", _percent),
     "simulation.outside_share": ("Share of the 3D part outside the data", _percent),
     "simulation.largest_contact_pressure": ("Largest contact pressure", "{:.3g} MPa".format),
@@ -56,8 +59,16 @@ def _figures(summary: dict[str, Any]) -> list[list[str]]:
     flat = flatten(summary)
     if not flat.get("refinement.accepted"):
         flat.setdefault("verification.stress_error", flat.get("training.calibration_error"))
+    if len(flat.get("verification.tests") or ()) < 2:
+        flat.pop("verification.worst_fit_error", None)
+    if not flat.get("model.scatter"):
+        flat.pop("model.scatter", None)
     found = [(label, form, flat[name]) for name, (label, form) in _FIGURES.items() if flat.get(name) is not None]
-    return [[label, form(value)] for label, form, value in found]
+    rows = [[label, form(value)] for label, form, value in found]
+    if "training.optimizer" in flat:
+        return rows
+    # A model that was given to the run was not fitted to its data.
+    return [[label.replace("of fit to", "against").replace(" of fit", ""), value] for label, value in rows]
 
 
 def _number(value: Any) -> str:

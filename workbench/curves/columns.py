@@ -1,44 +1,20 @@
 """Reading and checking the columns of a table of curves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from workbench.arrays import Floats, Mask
-from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS, CurvesSettings
+from workbench.curves.settings import CAUCHY, NOMINAL, SHEAR_STRESSES, STRAINS, CurvesSettings
 from workbench.errors import InputError
+from workbench.io.journal import Journal
 from workbench.io.quantities import chosen_column, chosen_sign
 from workbench.io.table import Table
-from workbench.io.units import plain
+from workbench.io.units import Quantity, doubt, factor, is_unit, plain
 
 # Measured stretches of an incompressible material may miss J = 1 by this much.
 _VOLUME_TOLERANCE = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """The states of one specimen."""
-
-    kind: tuple[str, float] | str  # its mode and angle, or the file of pairs that it is in
-    F: Floats  # (rows, 3, 3)
-    stress: Floats  # (rows, 3, 3), Cauchy
-    weights: Floats  # (rows,)
-    ordered: bool  # the rows are known to follow one another
-    times: Floats | None  # (rows,), s from when it was fresh
-
-    @property
-    def is_mode(self) -> bool:
-        return isinstance(self.kind, tuple)
-
-    @property
-    def repeatable(self) -> bool:
-        """Whether another curve of its kind follows the same path, unlike pairs and general biaxial tests."""
-        return self.is_mode and self.kind[0] != "biaxial"
-
-    @property
-    def is_pulled(self) -> bool:
-        return bool(np.nansum(self.stress[:, 0, 0]) > 0)
 
 
 def along(direction: int, *names: str) -> list[str]:
@@ -68,6 +44,24 @@ def renamed(table: Table, settings: CurvesSettings) -> Table:
         words = table.words | ({len(table.names): given.words[column]} if column in given.words else {})
         table = replace(with_column(table, role, sign * given.values[:, column], given.units[column]), words=words)
     return table
+
+
+def with_stated_units(table: Table, settings: CurvesSettings, journal: Journal) -> Table:
+    """A stress or a force whose unit is garbled takes the one that the scenario states, if it states one."""
+    units = list(table.units)
+    stresses = [name for direction in (1, 2) for name in along(direction, *NOMINAL, *CAUCHY)]
+    roles: dict[Quantity, list[str]] = {
+        "stress": [*stresses, *SHEAR_STRESSES, "pressure"],
+        "force": ["force", "force_2"],
+    }
+    for quantity, names in roles.items():
+        key = f"{quantity}_unit"
+        for column, (name, unit) in enumerate(zip(table.names, table.units, strict=True)):
+            is_garbled = unit and factor(unit, quantity) is None and not (doubt(unit) or is_unit(unit))
+            if is_garbled and key in settings.model_fields_set and plain(name) in map(plain, names):
+                units[column] = getattr(settings, key)
+                journal.note(f"{table.path.name}: the unit {unit!r} is not known, so {key} = {units[column]} was used.")
+    return replace(table, units=tuple(units))
 
 
 def refuse(table: Table, rows: Mask, cause: str, fix: str) -> None:

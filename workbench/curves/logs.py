@@ -4,47 +4,60 @@ import re
 
 import numpy as np
 
-from workbench.arrays import Floats, Mask
+from workbench.arrays import Floats, Integers, Mask
 from workbench.cautions import Kind
 from workbench.curves.columns import find_measure, with_column
 from workbench.curves.modes import stretch_along
-from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS, CurvesSettings
-from workbench.curves.specimens import split_specimens
+from workbench.curves.settings import CAUCHY, NOMINAL, SHEAR_STRESSES, SHEARS, STRAINS, CurvesSettings
+from workbench.curves.specimens import resets, split_specimens
 from workbench.errors import InputError
 from workbench.io.journal import Journal
-from workbench.io.quantities import candidates, only_column
+from workbench.io.quantities import candidates, only_column, role_of
 from workbench.io.table import Table
 from workbench.io.units import Quantity
 from workbench.measurement.history import Log, sharp_onset
-from workbench.measurement.signals import noise_of
+from workbench.measurement.signals import noise_of, with_first_cell
 from workbench.measurement.steps import LARGE_TARE
 
 COMPRESSIVE = re.compile(r"(?i)compress|stauch|druck(kraft|weg|spannung)")
 AT_ZERO = 1e-3  # of the largest travel or strain
 NOTABLE_SLACK = 0.01  # of the gauge length
+_REVERSE = 'reverse the sign, as in columns = {travel = "-NAME"}.'
+_SECOND_AXIS = re.compile(r"(?i)^y|(?<![a-z])y(?![a-z])|(?-i:Y)|(?<!\d)2(?!\d)")
+_FIRST_AXIS = re.compile(r"(?i)^x|(?<![a-z])x(?![a-z])|(?-i:X)|(?<!\d)1(?!\d)")
+_SAME_READING = 5.0  # standard deviations of the noise between two readings of one force
+# What a travel and a force become in each mode.
+MEASURES = {"simple-shear": (SHEARS, SHEAR_STRESSES), "volumetric": (("volume_ratio", "J"), ("pressure",))}
 
 
-def missing_keys(table: Table) -> list[str]:
+def missing_keys(table: Table, mode: str | None = None) -> list[str]:
     """The keys that would turn the travel or the force of a table into what it lacks."""
+    strains, stresses = MEASURES.get(mode or "", (STRAINS, NOMINAL + CAUCHY))
     keys = []
-    if find_measure(table, STRAINS) is None and candidates(table, "length"):
+    if find_measure(table, strains) is None and candidates(table, "length"):
         keys += ["gauge_length"]
-    if find_measure(table, NOMINAL + CAUCHY) is None and candidates(table, "force"):
+    if find_measure(table, stresses) is None and candidates(table, "force"):
         keys += ["width", "thickness"]
     return keys
 
 
 def log_as_curve(table: Table, settings: CurvesSettings, journal: Journal) -> Table:
-    """The table with stretch = 1 + travel / gauge_length and nominal_stress = force / (width thickness)."""
+    """The table with the strain travel / gauge_length and the stress force / area, as the mode names them."""
+    if settings.ends == "bonded" and not missing_keys(table, settings.mode):
+        return table  # a finished curve, whose sizes are given only for the shape of the button
+    table = _with_axes_named(table, settings, journal)
     travel = force = None
     if settings.gauge_length:
         travel = _values(table, "length", "travel", "mm", "gauge_length", journal)
-    if settings.width:
-        force = _values(table, "force", "force", settings.force_unit, "width and thickness", journal)
+    if settings.area:
+        keys = "diameter" if settings.diameter else "width and thickness"
+        force = _values(table, "force", "force", settings.force_unit, keys, journal)
         # Beside an extensometer's strain that starts at rest, the force needs its zero and its end just as much.
         strain = stretch_along(table, 1) - 1
         if travel is None and abs(strain[0]) < AT_ZERO * np.nan_to_num(np.abs(strain)).max():
             travel = strain - strain[0]
+    if travel is not None and force is not None:
+        force = with_first_cell(travel, force)
     used = np.isfinite([column for column in (travel, force) if column is not None]).all(axis=0)
     if not used.any():
         raise InputError(table.path, "no row has both a travel and a force", "Choose other columns in `columns`")
@@ -53,15 +66,71 @@ def log_as_curve(table: Table, settings: CurvesSettings, journal: Journal) -> Ta
         travel, force, used = _from_rest_to_break(table, travel[used], force[used], settings, journal)
 
     if travel is not None and settings.gauge_length:
-        table = with_column(table, "stretch", 1 + travel / settings.gauge_length)
+        table = _with_strain(table, travel / settings.gauge_length, settings.mode)
         furthest = travel[used][np.abs(travel[used]).argmax()]
-        journal.note(
-            f"{table.path.name}: the specimen is {'pulled' if furthest > 0 else 'compressed'} by up to "
-            f'{abs(furthest):.4g} mm. If it was the opposite, reverse the sign, as in columns = {{travel = "-NAME"}}.'
-        )
-    if force is not None and settings.width and settings.thickness:
-        table = with_column(table, "nominal_stress", force / (settings.width * settings.thickness), "MPa")
+        if settings.mode not in MEASURES:
+            journal.note(
+                f"{table.path.name}: the specimen is {'pulled' if furthest > 0 else 'compressed'} by up to "
+                f"{abs(furthest):.4g} mm. If it was the opposite, "
+                + ('set ends = "gripped".' if settings.is_button else _REVERSE)
+            )
+    if force is not None and settings.area:
+        table = _with_stress(table, force / settings.area, settings.mode)
+    table = _with_second_axis(table, settings, journal)
     return table if used.all() else table.rows(np.flatnonzero(used))
+
+
+def _with_strain(table: Table, strain: Floats, mode: str | None) -> Table:
+    """A volumetric test is a button in a rigid bore, whose volume changes as its height does."""
+    if mode == "simple-shear":
+        return with_column(table, "shear_strain", strain)
+    return with_column(table, "volume_ratio" if mode == "volumetric" else "stretch", 1 + strain)
+
+
+def _with_stress(table: Table, stress: Floats, mode: str | None) -> Table:
+    if mode == "volumetric":
+        return with_column(table, "pressure", -stress, "MPa")
+    return with_column(table, "shear_stress" if mode == "simple-shear" else "nominal_stress", stress, "MPa")
+
+
+def _with_axes_named(table: Table, settings: CurvesSettings, journal: Journal) -> Table:
+    """A biaxial machine's two travels and two forces get the names travel, travel_2, force and force_2."""
+    if settings.mode not in ("biaxial", "equibiaxial", "pure-shear"):
+        return table
+    quantities: tuple[Quantity, ...] = ("length", "force")
+    for quantity in quantities:
+        role = role_of(quantity)
+        found = candidates(table, quantity)
+        if role in settings.columns or len(found) != 2:
+            continue
+        first, second = sorted(found, key=lambda column: not _FIRST_AXIS.search(table.names[column]))
+        if _FIRST_AXIS.search(table.names[first]) and _SECOND_AXIS.search(table.names[second]):
+            journal.note(f"{table.path.name}: {table.label(first)} is along axis 1, and {table.label(second)} along 2.")
+            for name, column in ((role, first), (f"{role}_2", second)):
+                table = with_column(table, name, table.numbers(column, gaps=True), table.units[column])
+    return table
+
+
+def _with_second_axis(table: Table, settings: CurvesSettings, journal: Journal) -> Table:
+    """The sheet is taken to be square. Both columns count from each specimen's first row."""
+
+    def from_first_row(name: str, quantity: Quantity, unit: str, zeroed: bool = True) -> Floats | None:
+        if (column := table.find(name)) is None:
+            return None
+        values = table.numbers(column, gaps=True) * table.scale(column, quantity, unit)
+        for rows in split_specimens(table, None, np.nan_to_num(values - values[0]), Journal()) if zeroed else ():
+            values[rows] -= values[rows[0]]
+        return values
+
+    travel = from_first_row("travel_2", "length", "mm")
+    force = from_first_row("force_2", "force", settings.force_unit, zeroed=settings.tare)
+    if travel is not None and settings.gauge_length:
+        table = with_column(table, "stretch_2", 1 + travel / settings.gauge_length)
+    if force is not None and settings.area:
+        table = with_column(table, "nominal_stress_2", force / settings.area, "MPa")
+    if travel is not None or force is not None:
+        journal.note(f"{table.path.name}: the second axis was given the gauge length and the section of the first.")
+    return table
 
 
 def _from_rest_to_break(
@@ -72,6 +141,7 @@ def _from_rest_to_break(
     travel, force = travel.copy(), force.copy()
     whole = np.ones(len(table), bool)
     for rows in split_specimens(table, None, travel - travel[0], Journal()):
+        travel[rows] = _without_resets(table, rows, travel[rows], force[rows], journal)
         travel[rows], force[rows] = _zeroed(table, travel[rows], force[rows], settings, journal)
         if settings.gauge_length:
             slack = _slack(travel[rows], force[rows])
@@ -87,9 +157,24 @@ def _from_rest_to_break(
             journal.note(f"{name}: the specimen broke after {table.place(rows[last])}, where it was cut.")
             whole[rows[last + 1 :]] = False
     # Load frames count a compression as positive, and then say so in some heading.
-    if settings.gauge_length and COMPRESSIVE.search(" ".join(table.names)) and travel[whole].sum() > 0:
+    is_compressed = settings.is_button or settings.mode == "volumetric" or COMPRESSIVE.search(" ".join(table.names))
+    if settings.gauge_length and is_compressed and settings.mode != "simple-shear" and travel[whole].sum() > 0:
         return -travel, -force, whole
     return travel, force, whole
+
+
+def _without_resets(table: Table, rows: Integers, travel: Floats, force: Floats, journal: Journal) -> Floats:
+    """The travel counted on, where the machine set it back to zero. That step is as long as those beside it."""
+    steps = np.diff(travel, prepend=0.0)
+    for row in resets(travel, force):
+        steps[row] = np.median(np.r_[steps[max(row - 1, 1) : row], steps[row + 1 : row + 2]])
+        journal.warn(
+            Kind.ZERO_OF_FORCE,
+            f"{table.path.name}: at {table.place(rows[row])} the travel is set back from {travel[row - 1]:.4g} to "
+            f"{travel[row]:.4g} while the force goes on. It was counted on from where it had been.",
+            "Check that gauge_length is the length before any load.",
+        )
+    return np.cumsum(steps) if len(resets(travel, force)) else travel
 
 
 def _values(table: Table, quantity: Quantity, role: str, unit: str, keys: str, journal: Journal) -> Floats:
@@ -123,9 +208,12 @@ def _zeroed(
         if abs(travel[0]) > AT_ZERO * moved.max():
             journal.note(f"{name}: the travel is counted from its first value, {travel[0]:.6g} mm.")
         travel = travel - travel[0]
-        # The first rows together say more than a single noisy one.
-        first = max(1, min(rows_until(0.002), early // 2))
-        offset = np.mean(force[:first] - stiffness * travel[:first]) if settings.tare else 0.0
+        # The first rows together say more than a single noisy one, but only for as long as they agree with it. A
+        # load cell rings when the crosshead starts.
+        at_rest = (force - stiffness * travel)[: max(1, min(rows_until(0.002), early // 2))]
+        agrees = np.abs(at_rest - at_rest[0]) <= _SAME_READING * noise_of(force)
+        first = int(np.logical_and.accumulate(agrees).sum())
+        offset = np.mean(at_rest[:first]) if settings.tare else 0.0
         standard_error = noise_of(force) / np.sqrt(first)
         if abs(offset) < 2.5 * standard_error:  # taring by noise would shift a whole relaxation
             offset = 0.0

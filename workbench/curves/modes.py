@@ -9,15 +9,18 @@ from collections.abc import Callable
 import numpy as np
 
 from workbench.arrays import Floats, Integers, Mask
-from workbench.curves.columns import Curve, along, check_volume, find_measure, optional_column, refuse
+from workbench.curves.columns import along, check_volume, find_measure, optional_column, refuse
+from workbench.curves.curve import Curve, nominal_weights
 from workbench.curves.settings import CAUCHY, NOMINAL, STRAINS, CurvesSettings
 from workbench.curves.specimens import (
     ROWS,
-    from_start,
+    label_of,
+    resets,
     slack_rows,
     split_specimens,
     thinned,
     time_column,
+    timed,
     unloaded_rows,
     unloads,
 )
@@ -52,7 +55,7 @@ def read_modes(table: Table, settings: CurvesSettings, fibres: bool, journal: Jo
             cause = f"it has no column {names[0]!r}. Its columns are {table.listing()}"
             fix = f"Name the column by its measure, in the file or as in columns = {{{names[0]} = 1}}: "
             raise InputError(table.path, cause, fix + ", ".join(names))
-    mode = _modes(table, settings.mode)
+    mode = _modes(table, "uniaxial" if settings.diameter and table.find("mode") is None else settings.mode)
     stretch = _stretches(table, mode, settings.incompressible, fibres)
     nominal = np.stack([_nominal_stress(table, k, stretch, settings.stress_unit) for k in (1, 2)], axis=1)
     refuse(table, np.isnan(nominal[:, 0]), "the row has no stress", "Fill it in, or remove the row")
@@ -87,17 +90,19 @@ def _curve(
     ordered = clock is not None or table.find("test") is not None or (name != "biaxial" and unloads(strain))
     if "biaxial" not in mode:
         _check_signs(table, rows, stretch[:, 0], nominal[:, 0], ordered)
-    times = None if clock is None else from_start(clock[rows], strain)
+    if ordered:
+        cause = "the strain is set back to zero here, while the stress goes on"
+        fix = "Add the strain before it to all later rows"
+        refuse(table, np.isin(np.arange(len(table)), rows[resets(strain, nominal[:, 0])]), cause, fix)
+    times, clock_start = timed(table, clock, rows, strain, journal)
 
     is_long = len(rows) > 2 * ROWS and (mode == name).all()
     if is_long and (ordered or np.abs(np.diff(np.log(stretch), axis=0)).max() < _LARGEST_STEP * np.ptp(strain)):
         # Logarithms keep the volume and the mode exactly.
-        instants, means = thinned(np.arange(len(rows)) if times is None else times, np.c_[np.log(stretch), nominal])
+        times, means = thinned(table, times, np.c_[np.log(stretch), nominal], journal)
         stretch = np.exp(means[:, :3])
         nominal = means[:, 3:]
         uniaxial = uniaxial[: len(means)]
-        times = None if times is None else instants
-        journal.note(f"{table.path.name}: a test of {len(rows):,} rows was averaged to {len(means)}.")
 
     if ordered and name != "biaxial":
         slack = slack_rows(np.log(stretch[:, 0]), nominal[:, 0])
@@ -105,7 +110,17 @@ def _curve(
             nominal = np.where(slack[:, None] & ~np.isnan(nominal), 0.0, nominal)
             journal.note(f"{table.path.name}: where an unloaded specimen carries no stress, it was taken to be slack.")
     F, cauchy, weights = _states(stretch, nominal, uniaxial, degrees, fibres)
-    return Curve(kind=(name, degrees), F=F, stress=cauchy, weights=weights, ordered=ordered, times=times)
+    return Curve(
+        mode=str(name),
+        angle=float(degrees),
+        F=F,
+        stress=cauchy,
+        weights=weights,
+        ordered=bool(ordered),
+        times=times,
+        clock_start=clock_start,
+        name=label_of(table, rows),
+    )
 
 
 def _states(
@@ -120,7 +135,7 @@ def _states(
     stress[uniaxial, 1, 1] = 0.0
     # Grips that keep F diagonal shear a specimen whose fibres are off its axes.
     stress[:, 0, 1] = stress[:, 1, 0] = np.nan if fibres else 0.0
-    return F, stress, _weights(nominal, to_nominal)
+    return F, stress, nominal_weights(nominal, to_nominal)
 
 
 def _modes(table: Table, given: str | None) -> Floats:
@@ -201,11 +216,3 @@ def _check_signs(table: Table, rows: Integers, stretch: Floats, stress: Floats, 
     wrong = np.isin(np.arange(len(table)), rows[clear & ((stretch - 1) * stress < 0)])
     fix = "A stretch is 1 when unloaded, and compression has a negative stress. Call a strain nominal_strain"
     refuse(table, wrong, "the stress has the wrong sign for the stretch", fix)
-
-
-def _weights(nominal: Floats, to_nominal: Floats) -> Floats:
-    """Weights on squared Cauchy stress errors, with which one test adds 1 - R2 of its nominal stress to the loss."""
-    measured = nominal[~np.isnan(nominal)]
-    # A test of one point, or of a narrow range, has next to no variance.
-    variance = max(measured.var(), 0.05 * np.mean(measured**2)) or 1.0
-    return np.where(np.isnan(nominal), np.inf, to_nominal).min(axis=1) ** 2 / (variance * len(measured))

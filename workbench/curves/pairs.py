@@ -3,9 +3,10 @@
 import numpy as np
 
 from workbench.arrays import Floats
-from workbench.curves.columns import Curve, check_volume, optional_column, refuse
+from workbench.curves.columns import check_volume, optional_column, refuse
+from workbench.curves.curve import PAIRS, Curve
 from workbench.curves.settings import CurvesSettings
-from workbench.curves.specimens import from_start, split_specimens, time_column
+from workbench.curves.specimens import label_of, split_specimens, time_column, timed
 from workbench.errors import InputError
 from workbench.io.journal import Journal
 from workbench.io.table import Table
@@ -15,10 +16,16 @@ _INDICES = [f"{i}{j}" for i in "123" for j in "123"]
 _LARGEST_SKEW = 0.05  # of the largest stress
 
 
+def has_pairs(table: Table) -> bool:
+    return any(table.find(f"F{index}") is not None for index in _INDICES)
+
+
 def read_pairs(table: Table, settings: CurvesSettings, journal: Journal) -> list[Curve]:
     F = _deformation_gradients(table, settings.incompressible)
     stress = _cauchy_stress(table, F, settings.stress_unit)
     if settings.incompressible:
+        only_shear = np.isnan(np.einsum("nii->ni", stress)).all(axis=1)
+        stress[only_shear, 2, 2] = 0.0  # any pressure will do, since it has no part in a shear stress
         cause = "sigma33 is not known, and without it the pressure in an incompressible material is not either"
         refuse(table, np.isnan(stress[:, 2, 2]), cause, "Give the 33 component, which is 0 in a sheet with free faces")
     weights = np.ones(len(table)) if (column := table.find("weight")) is None else table.numbers(column)
@@ -28,20 +35,27 @@ def read_pairs(table: Table, settings: CurvesSettings, journal: Journal) -> list
     ordered = times is not None or table.find("test") is not None
     curves = []
     for rows in split_specimens(table, None, strain, journal) if ordered else [np.arange(len(table))]:
-        own = None if times is None else from_start(times[rows], strain[rows])
-        curves.append(
-            Curve(
-                kind=str(table.path), F=F[rows], stress=stress[rows], weights=weights[rows], ordered=ordered, times=own
-            )
+        own, clock_start = timed(table, times, rows, strain[rows], journal)
+        curve = Curve(
+            mode=PAIRS,
+            F=F[rows],
+            stress=stress[rows],
+            weights=weights[rows],
+            ordered=ordered,
+            times=own,
+            clock_start=clock_start,
+            name=label_of(table, rows),
         )
+        curves.append(curve)
     return curves
 
 
 def _deformation_gradients(table: Table, incompressible: bool) -> Floats:
     columns = {index: table.find(f"F{index}") for index in _INDICES}
-    for index in ("22",) if incompressible else ("22", "33"):
-        if columns[index] is None:
-            fix = "Add it" if index == "22" else "Add it, or set curves.incompressible = true"
+    is_sheared_only = all(columns[index] is None for index in ("11", "22", "33"))
+    for index in ("11", "22") if incompressible else ("11", "22", "33"):
+        if columns[index] is None and not is_sheared_only:
+            fix = "Add it" if index != "33" else "Add it, or set curves.incompressible = true"
             raise InputError(table.path, f"it has no column F{index}", fix)
     absent = [np.full(len(table), value) for value in np.eye(3).ravel()]
     entries = [own if c is None else table.numbers(c) for c, own in zip(columns.values(), absent, strict=True)]

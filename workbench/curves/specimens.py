@@ -3,6 +3,7 @@
 import numpy as np
 
 from workbench.arrays import Floats, Integers, Mask
+from workbench.cautions import Kind
 from workbench.curves.columns import optional_column
 from workbench.errors import InputError
 from workbench.io.journal import Journal
@@ -11,6 +12,10 @@ from workbench.io.table import Table
 from workbench.measurement.signals import averaged, noise_of
 
 ROWS = 150  # to which a test of more than twice as many is averaged
+_ROWS_PER_RAMP = 12  # at least, however many cycles a test has
+MOST_RAMPS = 400
+_OFF_THE_CURVE = 3.0  # standard deviations of the noise
+_UNSEEN_RAMP = 0.1  # of the time between the first two rows
 
 # Shares of a test's largest stress.
 SLACK = 0.005  # what counts as none
@@ -99,8 +104,55 @@ def from_start(times: Floats, strain: Floats) -> Floats:
     return times - times[0] + before_the_first_row
 
 
-def thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """A long test averaged to about ROWS rows. A column of ``values`` (rows, columns) may be empty or have gaps."""
+def timed(
+    table: Table, clock: Floats | None, rows: Integers, strain: Floats, journal: Journal
+) -> tuple[Floats | None, float]:
+    """The times of a specimen's ``rows`` from when it was fresh, and what the table's ``clock`` showed then."""
+    if clock is None:
+        return None, 0.0
+    times = from_start(clock[rows], strain)
+    if times[0] == 0 and abs(strain[0]) > UNDER_LOAD * np.abs(strain).max() and times[-1] > 0:
+        ramp = _UNSEEN_RAMP * times[times > 0][0]
+        times = times + ramp
+        journal.warn(
+            Kind.UNDETERMINED,
+            f"{table.path.name}: a test begins under strain, without the ramp that led there. It was taken to last "
+            f"{ramp:.3g} s. If it was slower, the material relaxed meanwhile and the model is too soft at short times.",
+            "Add a first row with the time at which the loading began.",
+        )
+    return times, float(clock[rows[0]] - times[0])
+
+
+def label_of(table: Table, rows: Integers) -> str:
+    """What the column `test` calls a specimen, if anything."""
+    column = table.find("test")
+    return "" if column is None else table.rows(rows[:1]).texts(column)[0]
+
+
+def ramps(strain: Floats) -> int:
+    """How many times the strain sets out in a new direction, and gets clearly somewhere."""
+    from scipy.signal import find_peaks  # slow to load
+
+    clear = CLEAR_CHANGE * np.ptp(strain)
+    return 1 + sum(len(find_peaks(sign * strain, prominence=clear)[0]) for sign in (1, -1))
+
+
+def thinned(table: Table, times: Floats | None, values: Floats, journal: Journal) -> tuple[Floats | None, Floats]:
+    """A long test averaged to about ROWS rows, or more for many cycles. The first of the ``values`` is its strain.
+
+    A column of ``values`` (rows, columns) may be empty or have gaps. Without ``times``, the rows are evenly spaced.
+    """
+    count = ramps(values[:, 0])
+    if count > MOST_RAMPS:
+        cause = f"a test has {count // 2:,} cycles, and at most {MOST_RAMPS // 2} can be followed"
+        raise InputError(table.path, cause, "Choose the first ones with time_range")
+    clock = np.arange(len(values), dtype=float) if times is None else times
+    instants, means = _averaged_with_gaps(clock, values, max(ROWS, _ROWS_PER_RAMP * count))
+    journal.note(f"{table.path.name}: a test of {len(values):,} rows was averaged to {len(means)}.")
+    return None if times is None else instants, means
+
+
+def _averaged_with_gaps(times: Floats, values: Floats, count: int) -> tuple[Floats, Floats]:
     instants, group = np.unique(times, return_inverse=True)
     known = np.flatnonzero(np.isfinite(values).any(axis=0))
     columns = []
@@ -109,8 +161,13 @@ def thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
         counts, sums = (np.bincount(group[given], part, len(instants)) for part in (None, column[given]))
         columns.append(np.interp(instants, instants[counts > 0], sums[counts > 0] / counts[counts > 0]))
     means = np.column_stack(columns)
-    if len(instants) > ROWS:
-        instants, means = averaged(instants, means, ROWS)
+    if len(instants) > count:
+        knots, smooth = averaged(instants, means, count)
+        # Straight pieces cut across a bend. Where that takes a row off the curve, it stays as it was measured.
+        measured = means[np.searchsorted(instants, knots)]
+        noise = noise_of(means)
+        is_off = (np.abs(smooth - measured) > _OFF_THE_CURVE * noise)[:, noise > 0].any(axis=1)
+        instants, means = knots, np.where(is_off[:, None], measured, smooth)
     result = np.full((len(instants), values.shape[1]), np.nan)
     result[:, known] = means
     return instants, result
@@ -137,3 +194,20 @@ def slack_rows(strain: Floats, stress: Floats) -> Mask:
     is_long = holds_most_rows and np.ptp(strain[plateau]) > UNDER_LOAD * np.abs(strain).max()
     zero = level if is_long and 0 < level < DRIFT / 2 else 0.0
     return low & (pull < zero + band)
+
+
+def resets(travel: Floats, force: Floats) -> Integers:
+    """The rows at which the travel is set back to zero under load: it jumps there, and the force goes on as before."""
+    jump, near_zero, steady = 4.0, 0.25, 3.0  # against the steps beside it, the travel before it, and those steps
+    if len(travel) < 4:
+        return np.empty(0, int)
+    steps, changes = np.abs(np.diff(travel)), np.abs(np.diff(force))
+
+    def beside(values: Floats) -> Floats:
+        return np.maximum(np.r_[values[1], values[:-1]], np.r_[values[1:], values[-2]])
+
+    jumps = (steps > jump * beside(steps)) & (steps > 10 * noise_of(travel) + AT_REST * np.ptp(travel))
+    to_zero = np.abs(travel[1:]) <= np.maximum(near_zero * np.abs(travel[:-1]), beside(steps))
+    noise = 6 * noise_of(force)
+    goes_on = (changes <= steady * beside(changes) + noise) & (changes < np.abs(force[:-1] - force[0]) / 2)
+    return 1 + np.flatnonzero(jumps & to_zero & goes_on & (np.abs(force[:-1] - force[0]) > noise))

@@ -20,6 +20,7 @@ _STATEMENT = (
 )
 _BEFORE_A_NAME = re.compile(r'(?i)^(#?DaVis[^"]*"|#+ +(?=\w))')  # what a spreadsheet leaves in the first cell
 MOST_CELLS = 300_000  # that are looked at to find the first row
+_FEWEST_NAMES = 2  # after a number, for the line to be a heading
 HEADING_LINES = 6  # above the numbers, in which names and units are looked for
 CERTAIN_ROWS = 60  # a run of this many rows of numbers is the table itself
 
@@ -76,6 +77,7 @@ def _blocks_of_numbers(lines: Sequence[str], delimiter: str) -> list[list[_Row]]
         numbers = len(cells) - len(others)
         words = sum(not MISSING.fullmatch(cell) for cell in others)
         only_words = words and not numbers and not any(map(DAMAGED.fullmatch, cells))
+        only_words = only_words or _is_numbered_heading(cells)
         is_a_rule = not numbers and all(set(cell) <= set("-=") for cell in cells)
         if only_words or is_a_rule or is_comment(lines[line]):
             blocks.append([])
@@ -104,6 +106,8 @@ def find_heading(above: Sequence[str], delimiter: str, columns: int) -> Heading 
         cells, units = rows[position], []
         if position and _is_units(cells) and width(rows[position - 1]) >= columns:
             cells, units = rows[position - 1], [cell.strip("()[] ") for cell in cells]
+        if _is_numbered_heading(cells):
+            cells = ["", *cells[1:]]
         if width(cells) >= columns and not any(NUMBER.fullmatch(cell) for cell in cells):
             bare = (_BEFORE_A_NAME.sub("", cell).strip("\"'") for cell in cells[: width(cells)])
             names, stated = zip(*map(split_unit, bare), strict=True)
@@ -142,3 +146,12 @@ def _is_units(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
     units = sum(cell[0] in "([" or is_unit(cell) for cell in filled)
     return units > 0 and 2 * units >= len(filled)
+
+
+def _is_numbered_heading(cells: Sequence[str]) -> bool:
+    """Bluehill writes the specimen's number before the names of the columns."""
+    names = cells[1 : width(cells)]
+    if len(names) < _FEWEST_NAMES or not cells[0].isdecimal():
+        return False
+    no_names = (NUMBER, CLOCK, MISSING, DAMAGED)
+    return not any(pattern.fullmatch(cell) for pattern in no_names for cell in names)

@@ -16,7 +16,7 @@ NAMES: dict[Quantity, tuple[str, ...]] = {
     "time": ("time", "times", "t", "prüfzeit", "zeit", "test time", "running time", "elapsed time", "timestamp"),
     "length": (
         *("travel", "travels", "standard travel", "crosshead", "crosshead travel", "extension", "displacement"),
-        *("axial displacement", "standardweg", "traversenweg", "weg", "stroke", "position", "elongation"),
+        *("axial displacement", "standardweg", "traversenweg", "weg", "stroke", "position", "elongation", "gap"),
     ),
 }
 FORCE_COMPONENT = re.compile(r"(?:r?f|force|load|kraft|reaction)[-.]?([xyz])|([xyz])[-.]?(?:force|load)")  # as Fy

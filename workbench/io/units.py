@@ -14,7 +14,8 @@ FACTORS: dict[Quantity, dict[str, float]] = {
     | {"kip": 4448.2216152605, "kgf": 9.80665, "gf": 9.80665e-3, "newton": 1, "lbs": 4.4482216152605},
     "time": {"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "min": 60, "h": 3600},
     "stress": {"mpa": 1, "n/mm2": 1, "n/mm^2": 1, "kpa": 1e-3, "pa": 1e-6, "gpa": 1e3}
-    | {"psi": 6.894757293168e-3, "ksi": 6.894757293168, "kgf/cm2": 0.0980665, "n/m2": 1e-6, "n/m^2": 1e-6},
+    | {"psi": 6.894757293168e-3, "ksi": 6.894757293168, "kgf/cm2": 0.0980665, "n/m2": 1e-6, "n/m^2": 1e-6}
+    | {"bar": 0.1},
 }
 CASE_MATTERS = {"mN": 1e-3, "MN": 1e6}
 LONGEST_NAME = 120  # the patterns for a unit take long on a longer one
@@ -32,6 +33,8 @@ def factor(unit: str, quantity: Quantity) -> float | None:
     """None when ``unit`` is not a unit of that quantity, or could be either of two."""
     if quantity == "force" and unit in CASE_MATTERS:
         return CASE_MATTERS[unit]
+    if quantity == "length" and plain(unit) == "nm" and unit != unit.lower():
+        return None  # Nm is a torque
     return None if doubt(unit) else FACTORS[quantity].get(plain(unit))
 
 

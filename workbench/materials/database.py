@@ -18,8 +18,8 @@ FORMAT_VERSION = 2  # adds history and time. Without histories, version 1 is wri
 _TENSORS = [f"{name}{i}{j}" for name in ("F", "sigma") for i in "123" for j in "123"]
 _COLUMNS = [*_TENSORS, "weight", "incompressible"]
 _MEMORY = ["history", "time"]
-_SPECIMENS = ["specimen", "series"]  # need no version: a release that ignores them takes all specimens as one
-_BY_STATE = ("F", "cauchy_stress", "weights", "history", "times", "specimen", "series")
+_SPECIMENS = ["specimen", "series", "emphasis"]  # need no version: without them, all specimens count as one
+_BY_STATE = ("F", "cauchy_stress", "weights", "history", "times", "specimen", "series", "emphasis")
 _UNLOADED = 0.01  # a state with a smaller share of the largest strain tells no stiffness
 _BITS = 21  # that ``rounded`` keeps
 _OFF_POWERS = 0.3  # keeps a largest value such as 1 or 2 away from where round-off would change the step
@@ -49,6 +49,7 @@ class Database(ReadOnly):
     # Of measured curves. The specimens of one series were tested alike, and should differ only by their scatter.
     specimen: Integers | None = None  # (states,): its number
     series: Integers | None = None  # (states,): its number
+    emphasis: Floats | None = None  # (states,): the user's factor on the squared errors, beside all other data
 
     def __len__(self) -> int:
         return len(self.F)
@@ -112,7 +113,7 @@ def save_database(path: Path, database: Database) -> None:
         columns += [database.history, np.full(len(database), np.nan) if database.times is None else database.times]
     if database.specimen is not None:
         names = [*names, *_SPECIMENS]
-        columns += [database.specimen, database.series]
+        columns += [database.specimen, database.series, database.emphasis]
     table = np.column_stack([*columns, np.full(len(database), 1 if database.history is None else 2)])
     text = io.StringIO()
     np.savetxt(text, table, "%.17g", ",", header=",".join([*names, "format_version"]), comments="")
@@ -154,11 +155,13 @@ def load_database(path: Path) -> Database:
     database = Database(F, stress, weights, bool(column["incompressible"][0]), history, times)
     if "specimen" not in header:
         return database
-    numbers = np.array([column[name] for name in _SPECIMENS])
-    if not (sound := ((numbers == np.round(numbers)) & (numbers >= 0)).all(axis=0)).all():
-        raise InputError(path, "the specimen or the series is not a whole number", fix, f"state {np.argmin(sound) + 1}")
+    numbers = np.array([column["specimen"], column["series"]])
+    sound = ((numbers == np.round(numbers)) & (numbers >= 0)).all(axis=0) & (column["emphasis"] > 0)
+    if not sound.all():
+        cause = "the specimen or the series is not a whole number, or the emphasis is not positive"
+        raise InputError(path, cause, fix, f"state {np.argmin(sound) + 1}")
     specimen, series = numbers.astype(int)
-    return replace(database, specimen=specimen, series=series)
+    return replace(database, specimen=specimen, series=series, emphasis=column["emphasis"])
 
 
 def _histories(path: Path, history: Floats, times: Floats, fix: str) -> tuple[Integers, Floats | None]:

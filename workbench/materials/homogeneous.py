@@ -28,6 +28,26 @@ def bulk_modulus(material: Material) -> float:
     return np.inf if material.incompressible else float(np.einsum("iijj", material.tangent(np.eye(3)[None])[0]) / 9)
 
 
+def homogeneous_curve(material: Material, mode: str, deformation: Floats) -> Floats:
+    """The load (n,) in MPa of any standard test: a nominal stress, a shear stress or a pressure."""
+    known = [*MODES, "compression", "simple-shear", "volumetric"]
+    if mode not in known:
+        raise ValueError(f"There is no mode {mode!r}. Give one of {', '.join(known)}.")
+    if not np.isfinite(deformation).all() or (mode != "simple-shear" and (deformation <= 0).any()):
+        raise ValueError("A stretch must be finite and above 0. It is 1 at rest.")
+    if not len(deformation):
+        return np.empty(0)
+    if mode == "simple-shear":
+        F = np.tile(np.eye(3), (len(deformation), 1, 1))
+        F[:, 0, 1] = deformation
+        return material.cauchy_stress(F)[:, 0, 1]
+    if mode != "volumetric":
+        return homogeneous_test(material, mode, deformation)[1]
+    if material.incompressible:
+        raise ValueError("An incompressible model has no volumetric curve. Give it a bulk modulus first.")
+    return -np.einsum("nii->n", material.cauchy_stress(np.cbrt(deformation)[:, None, None] * np.eye(3))) / 3
+
+
 def homogeneous_test(
     material: Material, mode: str, stretch: Floats, axis: int = 0, near: Floats | None = None
 ) -> tuple[Floats, Floats]:

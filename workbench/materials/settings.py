@@ -15,6 +15,8 @@ from workbench.materials.viscous import Branch
 class MaterialSettings(Section):
     """What the identification and the network assume of the material."""
 
+    name: str | None = None
+    """For the report and the exports. Unset: that of the scenario."""
     symmetry: Literal["isotropic", "transverse"] = "isotropic"
     """`transverse` for a material with fibres in the plane of the sheet."""
     fibre_angle: float | None = None
@@ -25,13 +27,18 @@ class MaterialSettings(Section):
     """The material's memory: `softening` for the Mullins effect, `viscous` for relaxation and rate dependence, or
     both. `auto` takes the simplest that the data supports."""
     bulk_modulus: float | None = Field(None, gt=0)
-    """In MPa, when you know it and the test cannot tell."""
+    """In MPa, when you know it and the test cannot tell. A model that is fitted as incompressible gets it attached."""
 
     @model_validator(mode="after")
     def _fibres_need_symmetry(self) -> Self:
         if self.symmetry == "isotropic" and (self.fibre_angle is not None or self.fibre_families != 1):
             raise ValueError('fibres are described, but symmetry is "isotropic": set symmetry = "transverse"')
         return self
+
+    @property
+    def unnamed(self) -> "MaterialSettings":
+        """For the key of a stage that the name has no effect on."""
+        return self.model_copy(update={"name": None})
 
     @property
     def families(self) -> int:

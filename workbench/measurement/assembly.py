@@ -35,7 +35,7 @@ def assemble(recording: Recording, settings: SpecimenSettings, journal: Journal)
     else:
         test = _sheet(recording, edges, settings.thickness, settings, journal)
     check_loads(test, journal)
-    return replace(test, notes=tuple(journal.notes), warnings=tuple(journal.warnings))
+    return replace(test, use=settings.use, notes=tuple(journal.notes), warnings=tuple(journal.warnings))
 
 
 def _sheet(

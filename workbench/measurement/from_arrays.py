@@ -1,6 +1,7 @@
 """A Measurement from arrays, for data that is already in Python."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def measurement_from_arrays(
         nodal_forces: (frames, points, 2), NaN where unknown.
         name: for messages and the report.
         options: the [measurement] keys load_axis, out_of_plane, edge_gap, mesh_size, edges, tare, preload,
-            max_frames, frame_interval, angle.
+            max_frames, frame_interval, angle, use.
     """
     try:
         settings = SpecimenSettings(thickness=thickness, **options)
@@ -91,7 +92,8 @@ def measurement_from_arrays(
     )
     journal = Journal()
     chosen = representative_frames(forces, frames, settings.max_frames, journal, loading.times)
-    return assemble(recording.of_frames(chosen), settings, journal)
+    test = assemble(recording.of_frames(chosen), settings, journal)
+    return replace(test, title="" if name == "arrays" else name)
 
 
 def _in_space(vectors: Floats) -> Floats:

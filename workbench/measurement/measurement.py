@@ -3,6 +3,7 @@
 The dimension d is 2 for a sheet of triangles, and 3 for a volume of tetrahedra.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -179,6 +180,11 @@ def boundary_sides(cells: Integers) -> Integers:
     """
     sides, twins = cell_sides(cells)
     return sides[twins < 0]
+
+
+def titles_of(tests: Sequence[Measurement]) -> list[str]:
+    """What the report and the tables call each."""
+    return [test.title or f"Test {number}" for number, test in enumerate(tests, start=1)]
 
 
 def save_measurements(path: Path, tests: tuple[Measurement, ...]) -> None:

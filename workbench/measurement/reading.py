@@ -33,7 +33,9 @@ from workbench.measurement.tracks import Tracks, coordinates_are_deformed, join_
 def read_measurement(settings: MeasurementSettings, isotropic: bool = False) -> Measurement:
     """Read one test. The motion of an ``isotropic`` sheet is also checked against what `out_of_plane` declares."""
     # Results get passed on, and must not tell where on the user's machine the frames lay.
-    test = replace(_read(settings), name=settings.as_written(settings.frames))
+    test = replace(
+        _read(settings), name=settings.as_written(settings.frames), title=settings.name or "", use=settings.use
+    )
     return with_declaration_checked(test) if isotropic else test
 
 

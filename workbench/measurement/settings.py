@@ -65,6 +65,8 @@ class EdgeSettings(Section):
 class SpecimenSettings(Section):
     """What describes a test, whether its numbers come from files or from arrays."""
 
+    use: Literal["fit", "validate"] = "fit"
+    """`validate` keeps this test out of the identification and the fit. It is only predicted."""
     out_of_plane: Annotated[OutOfPlane, AnyCase] = OutOfPlane.MEASURED
     """`measured`: from a thickness column, or from the out-of-plane displacement of one or both faces.
     `incompressible`: the volume stays the same. `plane-strain`: the thickness stays the same. `unknown`: a
@@ -150,6 +152,8 @@ class Located(Section):
 class MeasurementSettings(SpecimenSettings, Located):
     """A laboratory's files of one test. docs/input-formats.md describes each kind of file."""
 
+    name: str | None = None
+    """For the report and the tables."""
     frames: UserPattern
     """The displacement fields: a pattern such as `dic/*.csv`, taken in natural order, or one file with all frames."""
     elements: UserPath | None = None

@@ -34,6 +34,14 @@ def noise_of(values: Floats) -> Floats:
     return np.quantile(second_differences, 0.75, axis=0) / (GAUSSIAN_UPPER_QUARTILE * np.sqrt(6))
 
 
+def with_first_cell(x: Floats, values: Floats) -> Floats:
+    """An empty first cell, as a load cell leaves while it starts, is filled from the line through the next two."""
+    if len(values) < 3 or not np.isnan(values[0]) or not np.isfinite([*x[:3], *values[1:3]]).all():
+        return values
+    slope = (values[2] - values[1]) / (x[2] - x[1]) if x[2] != x[1] else 0.0
+    return np.r_[values[1] + slope * (x[0] - x[1]), values[1:]]
+
+
 class _Split(NamedTuple):
     """The best place to divide the piece from ``start`` to ``end``. In a heap, the most urgent comes first."""
 

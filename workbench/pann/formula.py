@@ -95,7 +95,9 @@ def _weighted_terms(model: Model) -> list[tuple[Term, float]]:
 def _volumetric_and_normalising(model: Model) -> list[Summand]:
     """The growth term, and what makes energy and stress vanish at rest."""
     offset, n, p, q = model.network.normalisation(NUMPY, model.weights.tolist())
-    summands = [] if model.incompressible else [(model.growth, "(J + 1/J - 2)^2"), (-n, "(J - 1)")]
+    summands = [] if model.isochoric else [(model.growth, "(J + 1/J - 2)^2"), (-n, "(J - 1)")]
+    if model.bulk_modulus:
+        summands.append((model.bulk_modulus / 2, "(J - 1)^2"))
     if model.network.families:
         summands += [(p, "(I4 - 1)"), (q, "(I5 - 1)")]
     return [*summands, (-offset, "")]
@@ -156,6 +158,8 @@ def _legend(model: Model, text: str) -> tuple[str, ...]:
     sentences = ["ψ is in MPa. I1 = tr C, I2 = tr cof C and J = det F, with C = FᵀF."]
     if model.incompressible:
         sentences.append("The material is incompressible: F stands for J^(-1/3) F, and the pressure is the solver's.")
+    if model.bulk_modulus:
+        sentences.append("In all invariants but J, F stands for J^(-1/3) F.")
     meanings = {
         "I3": "I3 = J².",
         "U": "U = √C is the stretch tensor.",

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from workbench.arrays import Floats, Mask, ReadOnly
 from workbench.materials.functions import NUMPY, Functions, Scalar
-from workbench.materials.invariants import fibre_directions
+from workbench.materials.homogeneous import homogeneous_curve
+from workbench.materials.invariants import fibre_directions, isochoric
 from workbench.materials.material import Material
 from workbench.materials.memory import Memory
 from workbench.pann.coverage import Coverage
@@ -44,6 +45,12 @@ class Model(ReadOnly, Material):
     """Models that explain the data about as well. Their scatter is the uncertainty. Empty for an older file."""
     scatter: float = 0.0
     """The standard deviation of a specimen's stiffness over the model's. 0 if no test was repeated."""
+    bulk_modulus: float | None = None
+    """In MPa, if one was attached to a model that was fitted as incompressible. The model then is compressible."""
+    name: str = ""
+    """Of the material."""
+    sources: tuple[str, ...] = ()
+    """The names of the tests that it was fitted to."""
 
     @property
     def fibres(self) -> Floats:
@@ -52,17 +59,18 @@ class Model(ReadOnly, Material):
 
     @cached_property
     def coefficients(self) -> Floats:
-        """The weights, the growth factor, the constants that free the rest of energy and stress, and the knots."""
+        """The weights, the growth factor, the constants that free the rest of energy and stress, any K, the knots."""
         normalisation = self.network.normalisation(NUMPY, self.weights.tolist())
-        return np.r_[self.weights, self.growth, normalisation, [term.knot for term in self.network.terms]]
+        knots = [term.knot for term in self.network.terms]
+        return np.r_[self.weights, self.growth, normalisation, [self.bulk_modulus] if self.bulk_modulus else [], knots]
 
     @property
     def formula(self) -> Hashable:
-        return self.network.with_knots([0.0] * len(self.network.terms)), self.incompressible
+        return self.network.with_knots([0.0] * len(self.network.terms)), self.incompressible, bool(self.bulk_modulus)
 
     def padded(self) -> "Model":
         """The same model and samples, all in one network, with a weight of zero for what each does not use."""
-        network = common_network([model.network for model in (self, *self.samples)], self.incompressible)
+        network = common_network([model.network for model in (self, *self.samples)], self.isochoric)
 
         def moved(model: Model) -> Model:
             own_network, weights = moved_into(network, model.network, model.weights)
@@ -78,6 +86,7 @@ class Model(ReadOnly, Material):
             self,
             weights=weights,
             growth=factor * self.growth,
+            bulk_modulus=self.bulk_modulus and factor * self.bulk_modulus,
             memory=Memory([mechanism.times_as_stiff(factor) for mechanism in self.memory.mechanisms]),
             samples=tuple(sample.times_as_stiff(factor) for sample in self.samples),
         )
@@ -85,7 +94,38 @@ class Model(ReadOnly, Material):
     def _potential(self, values: Sequence[Scalar], fn: Functions, coefficients: Sequence[Scalar]) -> Scalar:
         knots = coefficients[len(coefficients) - len(self.network.terms) :]
         network = self.network if all(isinstance(x, float) for x in knots) else self.network.with_knots(knots)
-        return network.energy(values, fn, coefficients)
+        if not self.bulk_modulus:
+            return network.energy(values, fn, coefficients)
+        K, J = coefficients[len(coefficients) - len(knots) - 1], values[2]
+        return network.energy(isochoric(values), fn, coefficients) + (J - 1.0) * (J - 1.0) * K * 0.5
+
+    @property
+    def isochoric(self) -> bool:
+        """Whether the network sees J^(-1/3) F only."""
+        return self.incompressible or self.bulk_modulus is not None
+
+    def with_bulk_modulus(self, K: float | None) -> "Model":
+        """A model that was fitted as incompressible, with K/2 (J - 1)² added. K is in MPa, and `None` removes it."""
+        if not self.isochoric:
+            raise ValueError("This model is compressible, and has the bulk modulus that it learned.")
+        if K is not None and not 0 < K < np.inf:
+            raise ValueError(f"K is {K}. Give a bulk modulus above 0, in MPa.")
+        samples = tuple(sample.with_bulk_modulus(K) for sample in self.samples)
+        return replace(self, incompressible=K is None, bulk_modulus=K, samples=samples)
+
+    @property
+    def as_fitted(self) -> "Model":
+        """Without a bulk modulus that was attached."""
+        return self.with_bulk_modulus(None) if self.bulk_modulus else self
+
+    def curve(self, mode: str, stretch: ArrayLike) -> Floats:
+        """The nominal stress in MPa along x at each `stretch`, in a slow first loading with the free faces solved for.
+
+        `mode` is "uniaxial", "compression", "pure-shear" or "equibiaxial". With "simple-shear" it is the shear stress
+        at these amounts of shear, and with "volumetric" the pressure at these volume ratios.
+        """
+        values = np.asarray(stretch, dtype=float)
+        return homogeneous_curve(self, mode, values.ravel()).reshape(values.shape)
 
     def covers(self, F: ArrayLike, fibres: ArrayLike | None = None) -> Mask:
         """Whether each F (n, 3, 3) lies in the range of deformation of the data, (n,)."""

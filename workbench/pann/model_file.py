@@ -15,18 +15,23 @@ from workbench.pann.inputs import INPUTS, needs_fibres
 from workbench.pann.model import Model
 from workbench.pann.network import Network, Term
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # has inputs and a bulk modulus that version 2 does not know
+_LARGEST_NUMBER = 1e100  # its square and its product with any input are still floats
 
 
 def save_model(path: Path, model: Model) -> None:
     families = model.network.families
     content = {
         "format_version": FORMAT_VERSION,
+        "name": model.name,
+        "sources": model.sources,
         "stress_unit": "MPa",
         "incompressible": model.incompressible,
         "symmetry": "transverse" if families else "isotropic",
         "fibre_families": families,
+        "bulk_modulus": model.bulk_modulus,
         "behaviour": model.behaviour,
+        "scatter": model.scatter,
         "coverage": model.coverage.limits,
         "coverage_regions": model.coverage.regions,
         **_own_numbers(model),
@@ -59,6 +64,7 @@ def load_model(path: Path | str) -> Model:
         content = json.loads(path.read_bytes())
         check_version(path, content.get("format_version") if isinstance(content, dict) else None, FORMAT_VERSION)
         model = _model(content)
+        _check_header(path, content)
         return replace(model, samples=tuple(_model(content | own) for own in content.get("samples", ())))
     except OSError as error:
         raise InputError(path, f"it cannot be read ({error.strerror})", "Check the path") from error
@@ -66,8 +72,19 @@ def load_model(path: Path | str) -> Model:
         raise InputError(path, f"it is not complete JSON ({error.msg})", fix, f"line {error.lineno}") from error
     except KeyError as error:
         raise InputError(path, f"the entry {error} is missing", fix) from error
-    except (ValueError, TypeError, IndexError, AttributeError) as error:
+    except (ValueError, TypeError, IndexError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(path, f"it is damaged ({error})", fix) from error
+
+
+def _check_header(path: Path, content: dict[str, Any]) -> None:
+    """These entries follow from the others. An edit of one would otherwise seem to work, and change nothing."""
+    if content["stress_unit"] != "MPa":
+        cause = f'its stress_unit is {content["stress_unit"]!r}, and the numbers of a model are always in "MPa"'
+        raise InputError(path, cause, "Restore it. For other units, use workbench export --units")
+    symmetry = "transverse" if content["fibre_families"] else "isotropic"
+    if content["symmetry"] != symmetry:
+        cause = f"its symmetry is {content['symmetry']!r}, and its numbers are those of a model that is {symmetry!r}"
+        raise InputError(path, cause, "Restore it. For another symmetry, set material.symmetry and train again")
 
 
 def _model(content: dict[str, Any]) -> Model:
@@ -94,17 +111,31 @@ def _model(content: dict[str, Any]) -> Model:
             raise ValueError(f"a block of weights has shape {np.shape(block)} and not {indices.shape}")
         weights[indices] = block
     growth, angle = float(content["growth"]), float(content["fibre_angle"]) if families else 0.0
-    if not np.isfinite([*weights, growth, angle]).all():
-        raise ValueError("a number is not finite")
+    if not (np.abs([*weights, growth, angle]) < _LARGEST_NUMBER).all():
+        raise ValueError("a number is not finite, or far too large")
     if (weights[network.non_negative()] < 0).any() or growth < 0:
         raise ValueError("a weight is negative, so the energy would not be polyconvex")
     limits = {name: (float(low), float(high)) for name, (low, high) in content["coverage"].items()}
     coverage = Coverage(limits, content["coverage_regions"])
     model = Model(network, weights, growth, incompressible, coverage, angle, _memory(content))
+    model = replace(model, **_description(content))
     if not layout.outer.size or model.behaviour != content.get("behaviour", "elastic"):
         raise ValueError("it has no energy, or its behaviour is not that of its memory")
     model.covers(np.eye(3)[None])  # raises on a coverage with other measures than this model's
     return model
+
+
+def _description(content: dict[str, Any]) -> dict[str, Any]:
+    """What version 3 added."""
+    name, sources = content.get("name", ""), content.get("sources", [])
+    if not isinstance(sources, list) or not all(isinstance(text, str) for text in (name, *sources)):
+        raise ValueError("the name and the sources must be text")
+    scatter, K = float(content.get("scatter", 0.0)), content.get("bulk_modulus")
+    if not 0 <= scatter < np.inf or not (K is None or 0 < K < _LARGEST_NUMBER):
+        raise ValueError("the scatter or the bulk modulus is negative or not finite")
+    if K is not None and content["incompressible"]:
+        raise ValueError("it has a bulk_modulus, and is also called incompressible")
+    return {"name": name, "sources": tuple(sources), "scatter": scatter, "bulk_modulus": K and float(K)}
 
 
 def _memory(content: dict[str, Any]) -> Memory:

@@ -25,6 +25,7 @@ from workbench.pann.inference.neurons import Verdict, judge_neurons
 from workbench.pann.inference.posterior import Posterior
 from workbench.pann.inference.problem import Problem
 from workbench.pann.inference.selection import Selection, simplest
+from workbench.pann.inference.stress_observations import StressObservations
 from workbench.pann.inference.unseen_errors import with_unseen_errors
 from workbench.pann.model import Model
 from workbench.pann.stability import energy_warnings, lowest_energy
@@ -92,7 +93,8 @@ def refine(
         model = replace(model, samples=tuple(profile.samples(model, databases, material)))
     scales = np.concatenate(fit.posterior.scales(fit.x))
     measured_curves = not any(own.identified for own in databases)
-    model = with_unseen_errors(model, scales, fit.posterior.series, fit.discrepancy, measured_curves)
+    discrepancy = max(fit.discrepancy, _discrepancy_of_curves(fit, curves))
+    model = with_unseen_errors(model, scales, fit.posterior.series, discrepancy, measured_curves)
     model = problem.finished(model, model.samples)
     held_out = cross_validate(fit.posterior, fit.x)
 
@@ -115,6 +117,14 @@ def refine(
         notes=tuple(notes),
         warnings=tuple(warnings),
     )
+
+
+def _discrepancy_of_curves(fit: _Fit, curves: Database | None) -> float:
+    """They are the last of the observations."""
+    last = fit.posterior.observations[-1]
+    if curves is None or not isinstance(last, StressObservations):
+        return 0.0
+    return last.discrepancy(fit.posterior.parameters, fit.x, fit.posterior.scales(fit.x)[-1])
 
 
 def _fit_to_tests(problem: Problem, meshes: list[list[Replica]], curves: Database | None, comm: Communicator) -> _Fit:

@@ -5,8 +5,11 @@ from functools import cached_property
 
 from workbench.arrays import Floats
 from workbench.cautions import Caution
+from workbench.classical.cards import Card
 from workbench.classical.fits import ClassicalFit
+from workbench.curves.curve import Curve
 from workbench.ddi.result import Identification
+from workbench.exporting.cards import abaqus_cards
 from workbench.materials.database import Database
 from workbench.materials.material import Material
 from workbench.materials.misfit import history_stress, stress_error
@@ -26,7 +29,8 @@ class Content:
     tests: tuple[Measurement, ...] = ()  # as read, or as simulated and with their noise
     noise_free_tests: tuple[Measurement, ...] = ()  # of a virtual experiment, before the noise
     reference: Material | None = None  # the true material of a virtual experiment
-    curves: Database | None = None
+    curves: Database | None = None  # the fitted ones
+    specimens: tuple[Curve, ...] = ()  # every curve
     identification: Identification | None = None
     model: Model | None = None
     trained_model: Model | None = None  # before the refinement
@@ -42,6 +46,22 @@ class Content:
     versions: dict[str, str] = field(default_factory=dict)  # by package
 
     @property
+    def material_name(self) -> str:
+        return (self.model and self.model.name) or self.title
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether this run made the model. One that was given to it may or may not have seen its data."""
+        return self.training is not None
+
+    @cached_property
+    def cards(self) -> list[Card]:
+        """The laws that `workbench export` writes for Abaqus, for an elastic model that was held against data."""
+        if self.model is None or self.verification is None or self.model.memory.mechanisms:
+            return []
+        return abaqus_cards(self.model)
+
+    @property
     def databases(self) -> dict[str, Database]:
         """The stresses that the run has, by what the report calls them."""
         databases = {}
@@ -54,9 +74,9 @@ class Content:
     @cached_property
     def model_stresses(self) -> dict[str, Floats]:
         """The model's Cauchy stress at the states of each of ``databases``. Following histories takes long."""
-        model = self.model
-        if model is None:
+        if self.model is None:
             return {}
+        model = self.model.as_fitted
         return {
             origin: history_stress(model, database) if model.memory.mechanisms else model.cauchy_stress(database.F)
             for origin, database in self.databases.items()
@@ -68,6 +88,6 @@ class Content:
         if self.model is None:
             return {}
         return {
-            origin: stress_error(self.model, database, followed=self.model_stresses[origin])
+            origin: stress_error(self.model.as_fitted, database, followed=self.model_stresses[origin])
             for origin, database in self.databases.items()
         }

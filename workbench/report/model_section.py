@@ -1,11 +1,13 @@
-"""The sections of the report on the model: what it is, what it predicts, and the classical laws beside it."""
+"""The sections of the report on the model: what it is, and the classical laws beside it."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from workbench.arrays import Floats
-from workbench.classical.fits import ClassicalFit, without_strays
+from workbench.classical.cards import Card
+from workbench.classical.fits import abaqus_parameters, without_strays
+from workbench.classical.laws import title_of
 from workbench.materials.homogeneous import homogeneous_test
 from workbench.materials.misfit import stress_error
 from workbench.pann.formula import composition, formula
@@ -13,11 +15,10 @@ from workbench.pann.model import Model
 from workbench.report import scoring
 from workbench.report.blocks import Block, Code, Picture, Table, percent
 from workbench.report.content import Content
-from workbench.report.pictures import plots, predictions
+from workbench.report.pictures import plots
 
 _SYMMETRIES = ("isotropic", "reinforced by one family of fibres", "reinforced by two families of fibres")
 _MOST_LINES = 40  # a longer formula is folded away
-_NOT_IN_ABAQUS = ("coupled-neo-hooke", "gent")
 
 
 def energy(content: Content) -> Iterator[Block]:
@@ -40,9 +41,9 @@ def energy(content: Content) -> Iterator[Block]:
             "Where there are no points, the model has seen no data."
         )
         yield Picture.of(plots.data_against_model(database, content.model_stresses[origin], origin), caption)
-        rows.append((f"Stress error against the {origin}", percent(content.stress_errors[origin])))
+        rows.append((f"{'Error of fit to' if content.is_fitted else 'Error against'} the {origin}", percent(content.stress_errors[origin])))
     if content.reference and content.identification:
-        score = scoring.model_scores(model, content.identification, content.reference)["r2_mechanical"]
+        score = scoring.model_scores(model.as_fitted, content.identification, content.reference)["r2_mechanical"]
         rows.append(("R² against the true material", f"{score:.6f}"))
     if rows:
         yield Table((), rows)
@@ -57,40 +58,28 @@ def _typical_deformations(content: Content, model: Model) -> Floats:
     return F
 
 
-def predicted_curves(content: Content) -> Iterator[Block]:
-    if content.model and content.verification and content.verification.curves:
-        slowly = ", in an infinitely slow first loading" if content.model.memory.mechanisms else ""
-        caption = (
-            f"Standard tests as the model predicts them{slowly}. The band shows how much other models differ "
-            "that explain the data about as well. It does not include an error of the load cell or of the thickness."
-        )
-        yield Picture.of(predictions.predicted_curves(content.verification.curves, content.model, content), caption)
-
-
 def classical_laws(content: Content) -> Iterator[Block]:
     model = content.model
-    if not (content.classical and model):
+    if model is None:
         return
-    rows = [_law_row(fit) for fit in content.classical]
-    if model.memory.mechanisms:
-        data = (
-            "the model's infinitely slow first loading. They have no memory, which the cards of `workbench export` add."
+    if content.cards:
+        yield (
+            "For a solver that takes no user material, these laws were fitted to the model in every mode, as far as "
+            "the data reached. `workbench export --law NAME` writes the same numbers. They follow Abaqus, with moduli "
+            "in MPa and D1 = 2/K in 1/MPa. No law holds beyond the range of the data either."
         )
-    else:
-        data = "the same stresses. Stray states, far off the model, count less in the fits and in these errors."
-        if content.databases:
-            error = stress_error(model, without_strays(list(content.databases.values()), model))
-            rows.insert(0, ("The model", percent(error), ""))
-    yield (
-        f"For a solver that takes no user material, these laws were fitted to {data} Parameters follow "
-        "Abaqus, with moduli in MPa and D1 = 2/K in 1/MPa. No law holds beyond the range of the data either."
-    )
-    yield Table(("Law", "Stress error", "Parameters"), rows)
+        rows = [(title_of(card.name), percent(card.errors.max()), card_parameters(card)) for card in content.cards]
+        yield Table(("Card", "Distance from the model, in the worst mode", "Parameters"), rows)
+    if content.classical and content.databases and not model.memory.mechanisms:
+        yield (
+            "For comparison, each law was also fitted straight to the stresses of the data. Stray states, far off the "
+            "model, count less in those fits and in these errors."
+        )
+        own = stress_error(model.as_fitted, without_strays(list(content.databases.values()), model.as_fitted))
+        laws = [(fit.title + ("" if fit.stable else ", not stable"), percent(fit.error)) for fit in content.classical]
+        yield Table(("Law", "Error of fit"), [("The model", percent(own)), *laws])
 
 
-def _law_row(fit: ClassicalFit) -> tuple[str, str, str]:
-    title = f"{fit.title} (not in Abaqus)" if fit.name in _NOT_IN_ABAQUS else fit.title
-    parameters = ", ".join(f"{name}\xa0=\xa0{value:.6g}" for name, value in fit.solver_parameters().items())
-    if not fit.stable:
-        parameters += ". Not stable by Drucker's criterion in or just beyond the range."
-    return title, percent(fit.error), parameters
+def card_parameters(card: Card) -> str:
+    parameters = abaqus_parameters(card.name, card.law.parameters)
+    return ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items())

@@ -1,4 +1,4 @@
-"""report.html: one file, with its pictures inside, that opens with the verdict."""
+"""report.html: one file, with its pictures inside, that opens with the data sheet."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,25 +8,27 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from workbench.cautions import Caution, Kind
 from workbench.io.progress import progress
 from workbench.io.storage import write_text
-from workbench.report import model_section, sections
+from workbench.report import data_sheet, model_section, sections
 from workbench.report.blocks import Block, Picture
 from workbench.report.content import Content
 from workbench.report.memory import memory
 from workbench.report.part import part_fields, simulated_part, step_in_words
 from workbench.report.rendering import RenderError, rendering
 from workbench.report.stages import errors_by_stage
-from workbench.report.verdict import Verdict, verdict, where_it_holds
+from workbench.report.typesetting import prose, unbroken
+from workbench.report.verdict import Verdict, verdict
 
 FILE = "report.html"
 
 _BEFORE_THE_PART = {
+    "Tests": data_sheet.tests,
+    "Measured curves": sections.measured_curves,
     "Specimen": sections.specimen,
     "Forces and displacements": sections.forces,
     "Identified stresses": sections.identified_fields,
     "Model": model_section.energy,
     "Memory": memory,
     "Error after each stage": errors_by_stage,
-    "Predicted curves": model_section.predicted_curves,
     "Classical laws": model_section.classical_laws,
     "True material": sections.true_material,
 }
@@ -54,16 +56,18 @@ def write_report(folder: Path, content: Content) -> list[Caution]:
                 cause = f"The picture of the 3D part is missing from the report, because {error}."
                 picture = Caution(Kind.MISSING_PICTURE, cause, _TO_SEE_THE_PART)
                 missing.append(picture)
-        body["3D part"] = list(simulated_part(content, picture))
+        part = {"3D part": list(simulated_part(content, picture))}
+        body = body | part if content.verification else part | body
     body["Use and repeat"] = list(sections.reproduction(content))
 
+    is_of_a_part = simulation is not None and content.verification is None
     write_page(
         folder / FILE,
-        kind="Material report",
-        title=content.title,
+        kind="Part report" if is_of_a_part else "Data sheet" if content.verification else "Test report",
+        title=content.title if is_of_a_part else content.material_name,
         verdict=verdict(content),
         warnings=content.warnings,
-        opening=list(where_it_holds(content)),
+        opening=list(data_sheet.data_sheet(content)),
         sections={title: blocks for title, blocks in body.items() if blocks},
     )
     return missing
@@ -83,10 +87,11 @@ def write_page(
     opening: Sequence[Block],
     sections: Mapping[str, Sequence[Block]],
 ) -> None:
-    """The ``opening`` stands between the verdict and the ``sections``, which are given by their headings."""
+    """The verdict and the ``opening`` make up the first page. The ``sections`` are given by their headings."""
     environment = Environment(
         loader=PackageLoader("workbench.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
+    environment.filters |= {"unbroken": unbroken, "prose": prose}
     page = environment.get_template("report.html.jinja").render(
         kind=kind,
         title=title,

@@ -32,6 +32,7 @@ class Map:
     signed: bool = False  # colours are centred on zero
     on_nodes: bool = False
     clipped: float = 0.2  # percent at each end that the scale leaves out, so that one stray cell cannot flatten it
+    cut: bool = False  # a solid is shown with its near half taken away
 
     def scale(self) -> ScalarMappable:
         if self.values.dtype == bool:

@@ -1,6 +1,7 @@
 """The section of the report on the 3D simulation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +29,8 @@ def step_in_words(simulation: Simulation) -> str:
 def part_fields(simulation: Simulation, reference: Simulation | None) -> list[Map]:
     """What to render on the part at its furthest step."""
     step = simulation.furthest
-    fields = [_von_mises_map(simulation)]
+    stress = _von_mises_map(simulation)
+    fields = [stress, replace(stress, title="The same, cut open", cut=True)]
     errors = _errors_in_p31(simulation, reference) if step == len(simulation.loads) - 1 else None
     if reference is not None and errors is not None:
         fields.append(Map("True stress P31 (MPa)", reference.first_piola[-1, :, 2, 0], signed=True, clipped=0))

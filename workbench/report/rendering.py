@@ -31,7 +31,7 @@ def rendering(points: Floats, cells: Integers, fields: Sequence[Map]) -> Iterato
         for number, field in enumerate(fields):
             colours = field.scale().to_rgba(field.values.astype(float), bytes=True)[:, :3]
             nodal = field.values if field.on_nodes else np.empty(0)
-            np.savez(folder / f"{number}.npz", points=points, cells=cells, colours=colours, nodal=nodal)
+            np.savez(folder / f"{number}.npz", points=points, cells=cells, colours=colours, nodal=nodal, cut=field.cut)
         command = [sys.executable, "-P", renderer.__file__, name]
         # The child reads nothing, and what VTK says of missing displays is of no use to the user.
         quiet = subprocess.DEVNULL

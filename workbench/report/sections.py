@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from workbench.materials.reference import ReferenceMaterial
-from workbench.measurement.measurement import Measurement
+from workbench.measurement.measurement import Measurement, titles_of
 from workbench.measurement.out_of_plane import OutOfPlane
 from workbench.report.blocks import Block, Bullets, Code, Heading, Picture, Table
 from workbench.report.content import Content
 from workbench.report.pictures import maps, plots, predictions
+from workbench.report.pictures.curves import measured_and_modelled
 from workbench.report.pictures.specimen import peak_frame, specimen_figure, unmeasured
 
 _OUT_OF_PLANE = {
@@ -30,7 +31,9 @@ _ADDED_NOISE, _REMOVED_NOISE = 1e-9, 1e-5
 
 
 def _numbered(content: Content, number: int) -> list[Block]:
-    return [Heading(f"Test {number + 1}")] if len(content.tests) > 1 else []
+    test = content.tests[number]
+    title = titles_of(content.tests)[number] + (", kept out of the fit" if test.use == "validate" else "")
+    return [Heading(title)] if len(content.tests) > 1 or test.title or test.use == "validate" else []
 
 
 def _facts(test: Measurement) -> Table:
@@ -81,7 +84,12 @@ def forces(content: Content) -> Iterator[Block]:
         if not simulated:
             yield Picture.of(plots.force_curves(test, None), "The measured force.")
             continue
-        yield Picture.of(plots.force_curves(test, simulated[number]), "The model's force against the measured.")
+        caption = "The model's force against the measured."
+        if test.use == "validate":
+            caption = "The predicted force against the measured. The model has not seen this test."
+        elif content.model and content.model.scatter:
+            caption = "The model's force, times this specimen's scale, against the measured."
+        yield Picture.of(plots.force_curves(test, simulated[number]), caption)
         caption = (
             "Simulated less measured displacement. Speckle is noise of the measurement. A smooth pattern is what the "
             f"model cannot explain. The largest displacement is {np.abs(test.displacements).max():.3g} mm."
@@ -89,6 +97,12 @@ def forces(content: Content) -> Iterator[Block]:
         if unmeasured(test, peak_frame(test)).any():
             caption += " Yellow parts were not measured."
         yield Picture.of(maps.misfit_maps(test, simulated[number]), caption)
+
+
+def measured_curves(content: Content) -> Iterator[Block]:
+    if content.specimens and content.verification and content.verification.curve_loads:
+        caption = "Each measured curve, and the model along the same deformation at the scale 1."
+        yield Picture.of(measured_and_modelled(content.specimens, content.verification.curve_loads), caption)
 
 
 def identified_fields(content: Content) -> Iterator[Block]:
@@ -107,8 +121,10 @@ def identified_fields(content: Content) -> Iterator[Block]:
         f"measured forces, and {alike} get similar stresses. The result is a stress for each cell and frame "
         f"({mechanical_states:,} mechanical states), condensed into a database of {kept}."
     )
-    for number, fields in enumerate(identification.fields):
-        yield from _numbered(content, number)
+    fitted = [number for number, test in enumerate(content.tests) if test.use == "fit"]
+    for number, fields in zip(fitted or [0] * len(identification.fields), identification.fields, strict=True):
+        if content.tests:
+            yield from _numbered(content, number)
         caption = "The identified Cauchy stress at the largest force. Each component has its own scale."
         yield Picture.of(maps.stress_maps(fields), caption)
         if content.reference:
@@ -147,10 +163,6 @@ def true_material(content: Content) -> Iterator[Block]:
 
 
 def reproduction(content: Content) -> Iterator[Block]:
-    if content.model:
-        yield "The model is model.json in this run's folder. To use it in Abaqus, or with --to ufl in FEniCSx:"
-        routine = "umat" if len(content.model.fibres) or content.model.memory.mechanisms else "uhyper"
-        yield Code(f"workbench export model.json --to {routine} -o material.f")
     if content.command:
         yield "To repeat the run:"
         yield Code(content.command)

@@ -71,7 +71,7 @@ def _errors(content: Content, training: Training) -> dict[str, Errors]:
             _STRESS: distance_from_material_states(identification),
             _TRUE: scoring.identification_error(identification, reference) if reference else None,
         }
-    final: Errors = {_TRUE: true_error(content.model)}
+    final: Errors = {_TRUE: true_error(content.model and content.model.as_fitted)}
     if content.verification:
         final[_FORCE] = content.verification.force_error
         final[_DISPLACEMENT] = content.verification.displacement_error

@@ -1,29 +1,16 @@
-"""What the report opens with: how well the model returns its data, and where it holds."""
+"""What the report opens with: how well the model returns its data and predicts the rest, in plain words."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from workbench.materials.homogeneous import homogeneous_test
+from workbench.pann.fibres import angle_half_width
 from workbench.pann.model import Model
-from workbench.report.blocks import Block, Bullets, Heading, Table, percent
+from workbench.report.blocks import percent
 from workbench.report.content import Content
-from workbench.report.pictures.predictions import MODE_NAMES, SUPPORTED, relative_band, supported_points
-from workbench.verification.result import POOR_FIT, Curve
 
-_MEASURES = {
-    "largest_stretch": "Largest isochoric stretch",
-    "middle_stretch": "Middle isochoric stretch",
-    "smallest_stretch": "Smallest isochoric stretch",
-    "volume_ratio": "Volume ratio J",
-    "fibre_stretch": "Stretch of the fibres",
-    "strain_rate": "Rate of logarithmic strain (1/s)",
-    "time": "Time (s)",
-}
-_TIMING = ("strain_rate", "time")
-_LEAST_STRETCH = 1.015  # every mode starts inside the margin of the range, which is not worth a mention
 _SMALL_STRAIN = 1e-5
 
 
@@ -40,44 +27,39 @@ class Verdict:
 
 
 def verdict(content: Content) -> Verdict:
-    errors = _errors(content)
-    fitted = content.training is not None  # a model that was given to the run may or may not have seen this data
-    meaning = "RMS error of fit to the" if fitted else "RMS error of the"
-    figures = [KeyFigure(percent(error), f"{meaning} {name}") for name, error in errors.items()]
+    """Its errors are those of the worst test, so that a good one cannot hide a poor one."""
+    agreements = content.verification.agreements if content.verification else ()
+    of_fit = [own for own in agreements if own.use == "fit"]
+    predicted = [own.worst_error for own in agreements if own.use == "validate"]
+    small = [own.small_strain_error for own in of_fit if own.small_strain_error is not None]
+    error = "error of fit" if content.is_fitted else "error"
+
+    figures = []
+    sentences = []
+    if of_fit:
+        worst = max(own.worst_error for own in of_fit)
+        figures.append(KeyFigure(percent(worst), f"{error} in the worst test" if len(of_fit) > 1 else error))
+        tests = "its test" if len(of_fit) == 1 else "each of its tests"
+        sentences.append(f"{'fits' if content.is_fitted else 'reproduces'} {tests} within {percent(worst)}")
+    if small:
+        figures.append(KeyFigure(percent(max(small)), f"{error} at small strain"))
+    if predicted:
+        figures.append(KeyFigure(percent(max(predicted)), "error of prediction"))
+        sentences.append(f"predicts what it has not seen within {percent(max(predicted))}")
     if content.model:
-        figures += _small_strain_constants(content.model)
+        figures += _constants(content.model)
     if content.simulation and content.simulation.outside_share:
         outside = percent(content.simulation.outside_share)
-        figures.append(KeyFigure(outside, "of the 3D part is outside the range of the data"))
+        figures.append(KeyFigure(outside, "of the part is outside the range of the data"))
 
-    worst = max(errors.values(), default=None)
-    headline = _headline(content, worst, fitted)
+    headline = f"The model {', and '.join(sentences)}." if sentences else _without_a_test(content)
     if content.warnings:
         count = len(content.warnings)
         return Verdict("caution", headline + (" One warning:" if count == 1 else f" {count} warnings:"), figures)
-    if worst is None:
-        return Verdict("neutral", headline, figures)
-    return Verdict("good" if worst <= POOR_FIT else "caution", headline, figures)
+    return Verdict("good" if sentences else "neutral", headline, figures)
 
 
-def _errors(content: Content) -> dict[str, float]:
-    """Relative RMS errors, by what they are errors of."""
-    errors = {}
-    verification = content.verification
-    if verification and verification.force_error is not None and verification.displacement_error is not None:
-        errors["forces"] = verification.force_error
-        errors["displacements"] = verification.displacement_error
-    if content.model and content.curves is not None:
-        errors["curves"] = content.stress_errors["curves"]
-    return errors
-
-
-def _headline(content: Content, worst_error: float | None, fitted: bool) -> str:
-    if worst_error is not None:
-        data = "its data" if len(content.tests) > 1 or content.curves is not None else "its test"
-        if worst_error <= POOR_FIT:
-            return f"The model {'fits' if fitted else 'reproduces'} {data} with an error of {percent(worst_error)}."
-        return f"The model misses {data} by {percent(worst_error)}."
+def _without_a_test(content: Content) -> str:
     if part := content.simulation:
         reached = f"only {percent(part.loads[-1])} of its" if part.stopped else "its full"
         material = "a given model" if content.model else "the reference material"
@@ -85,67 +67,26 @@ def _headline(content: Content, worst_error: float | None, fitted: bool) -> str:
     return "This run did not check the model against a test." if content.model else "This run learned no model."
 
 
-def _small_strain_constants(model: Model) -> list[KeyFigure]:
-    F, stress = homogeneous_test(model, "uniaxial", np.array([1 + _SMALL_STRAIN]))
-    modulus = f"{stress[0] / _SMALL_STRAIN:.4g} MPa"
+def initial_modulus(model: Model) -> float:
+    """Young's modulus along x at rest in MPa, fully relaxed."""
+    return float(model.curve("uniaxial", 1 + _SMALL_STRAIN)) / _SMALL_STRAIN
+
+
+def _constants(model: Model) -> list[KeyFigure]:
+    along = " along x" if len(model.fibres) else ""
     relaxed = ", fully relaxed" if model.memory.rate_dependent else ""
+    figures = [KeyFigure(f"{initial_modulus(model):.4g} MPa", f"initial Young's modulus{along}{relaxed}")]
     if len(model.fibres):
         sign = "±" if len(model.fibres) == 2 else ""
-        angle = KeyFigure(f"{sign}{model.fibre_angle:.1f}°", "fibre angle from x")
-        return [KeyFigure(modulus, f"initial modulus along x{relaxed}"), angle]
-    if model.incompressible:
-        poisson = KeyFigure("0.5", "initial Poisson's ratio, assumed")
-    else:
-        poisson = KeyFigure(f"{(1 - F[0, 1, 1]) / _SMALL_STRAIN:.3f}", "initial Poisson's ratio")
-    return [KeyFigure(modulus, f"initial Young's modulus{relaxed}"), poisson]
-
-
-def where_it_holds(content: Content) -> Iterator[Block]:
-    model = content.model
-    if model is None:
-        return
-    yield Heading("Where the model holds")
-    kind = f"an energy with a {model.behaviour} memory" if model.memory.mechanisms else "a hyperelastic energy"
-    rates = "the rates below and the same" if model.memory.rate_dependent else "the same rate and"
-    yield (
-        f"The model is {kind}, learned from the data. It can be trusted for deformations like those in the data, "
-        f"at {rates} temperature. Beyond them it only extrapolates."
-    )
-
-    verification = content.verification
-    if verification and verification.curves:
-        along = f"Loading along {'xy'[verification.curves[0].axis]}"
-        header = (along, "Stretch that the data supports", "Band there", "Band beyond")
-        yield Table(header, [_supported_row(curve) for curve in verification.curves])
-        rule = f"A stretch is supported if the test covered it and the band is within ± {percent(SUPPORTED)}."
-        if model.memory.rate_dependent:
-            rule += " These are the fully relaxed curves, which only long holds show."
-        yield rule
-        if verification.least_certain:
-            mode = MODE_NAMES[verification.least_certain].lower()
-            yield f"The least certain mode is {mode}. {verification.further_test}".strip()
-
-    notes = [note for stage in (content.refinement, verification) if stage for note in stage.notes]
-    if notes:
-        yield Bullets(notes)
-    yield Table(("Measure", "Range in the data"), [_range_row(*limit) for limit in model.coverage.limits.items()])
-
-
-def _range_row(name: str, ends: tuple[float, float]) -> tuple[str, str]:
-    digits = ".3g" if name in _TIMING else ".3f"
-    return _MEASURES.get(name, name), " to ".join(format(end, digits) for end in ends)
-
-
-def _supported_row(curve: Curve) -> tuple[str, str, str, str]:
-    """The mode, the stretch that the data supports, the band there, and the band at the curve's end."""
-    band = relative_band(curve)
-    last = supported_points(curve) - 1
-    beyond = ""
-    if last < len(band) - 1:
-        widest = f"± {percent(band[-1])}" if band[-1] < 1 else "over the stress itself"
-        beyond = f"{widest} at {curve.stretch[-1]:.2f}"
-    stretch = curve.stretch[last]
-    if max(stretch, 1 / stretch) < _LEAST_STRETCH:
-        return MODE_NAMES[curve.mode], "none", "", beyond
-    supported = f"{'up' if stretch > 1 else 'down'} to {stretch:.2f}"
-    return MODE_NAMES[curve.mode], supported, f"± {percent(band[last])}", beyond
+        band = f", uncertain by {angle_half_width(model):.2g}°" if angle_half_width(model) else ""
+        figures.append(KeyFigure(f"{sign}{model.fibre_angle:z.1f}°", f"fibre angle from x{band}"))
+    elif model.incompressible:
+        figures.append(KeyFigure("0.5", "initial Poisson's ratio, assumed"))
+    elif not model.bulk_modulus:
+        F, _ = homogeneous_test(model, "uniaxial", np.array([1 + _SMALL_STRAIN]))
+        figures.append(KeyFigure(f"{(1 - F[0, 1, 1]) / _SMALL_STRAIN:.3f}", "initial Poisson's ratio"))
+    if model.bulk_modulus:
+        figures.append(KeyFigure(f"{model.bulk_modulus:.0f} MPa", "bulk modulus"))
+    if model.scatter:
+        figures.append(KeyFigure(percent(model.scatter), "scatter between specimens"))
+    return figures

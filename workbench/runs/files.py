@@ -14,7 +14,8 @@ SWEEP_PLOT = "sweep.png"
 
 # What only later stages read.
 EXPERIMENT = "stages/experiment.npz"
-CURVES = "stages/curves.csv"
+CURVES = "stages/curves.csv"  # those that are fitted, as a database
+SPECIMENS = "stages/specimens.npz"  # every curve
 UNREFINED_MODEL = "stages/unrefined-model.json"
 TRAINING = "stages/training.npz"
 REFINEMENT = "stages/refinement.npz"

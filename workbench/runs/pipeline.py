@@ -42,7 +42,7 @@ class Pipeline:
         scenario = source.scenario()
         if scenario.simulation and not given.model:
             given = replace(given, model=scenario.simulation.model)
-        plan = plan_of(scenario, given, source.origin, paraview=pictures)
+        plan = plan_of(scenario, given, source.origin, source.name, paraview=pictures)
         whole = step == "report"
         steps = STEPS[: STEPS.index(scenario.stop_after or step) + 1] if whole else (step,)
         targets = [stage for stage in plan if stage.step in steps]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from workbench.curves.from_arrays import Curves
 from workbench.errors import InputError
 from workbench.materials.database import load_database
 from workbench.materials.settings import ReferenceSettings
@@ -24,6 +25,7 @@ class Given:
     database: Path | None = None
     model: Path | None = None
     tests: tuple[Measurement, ...] = ()
+    curves: tuple[Curves, ...] = ()
 
     def options(self) -> list[str]:
         return [
@@ -53,12 +55,12 @@ def _measure(scenario: Scenario, given: Given) -> Iterator[Stage]:
         yield measuring.noise(scenario.noise)
 
 
-def _learn(scenario: Scenario, given: Given, data: learning.Data) -> Iterator[Stage]:
+def _learn(scenario: Scenario, given: Given, data: learning.Data, name: str) -> Iterator[Stage]:
     if given.model:
         yield _given("model", "train", given.model, files.MODEL, learning.model_outcome)
     elif data.database_files:
         yield learning.training(data, scenario.training, scenario.material, scenario.identification.formulation)
-        yield learning.refinement(data, scenario.training, scenario.material)
+        yield learning.refinement(data, scenario.training, scenario.material, scenario.material.name or name)
 
 
 def _database_outcome(path: Path) -> Outcome:
@@ -67,7 +69,7 @@ def _database_outcome(path: Path) -> Outcome:
 
 def reference_of(scenario: Scenario, given: Given) -> ReferenceSettings | None:
     """The material that results are scored against. A part's own example material is no measure for a model."""
-    own_data = scenario.experiment or scenario.measurement or scenario.curves or given.tests
+    own_data = scenario.experiment or scenario.measurement or scenario.curves or given.tests or given.curves
     return scenario.true_material if own_data or given == Given() else None
 
 
@@ -87,24 +89,37 @@ def _simulate(scenario: Scenario, reference: ReferenceSettings | None, has_model
     raise InputError(origin, cause, "Give a model with --model FILE, or add a [measurement] or a [reference]")
 
 
-def plan_of(scenario: Scenario, given: Given, origin: str, paraview: bool = True) -> list[Stage]:
-    """All stages but the report. Each comes after those whose files it reads."""
+def _uses(scenario: Scenario, given: Given) -> list[str]:
+    """Of each full-field test."""
+    if given.tests or given.measurement:
+        return [test.use for test in given.tests or load_measurements(given.measurement)]  # type: ignore[arg-type]
+    return [test.use for test in scenario.measurement] + ["fit"] * len(scenario.experiment)
+
+
+def plan_of(scenario: Scenario, given: Given, origin: str, name: str, paraview: bool = True) -> list[Stage]:
+    """All stages but the report, for the run of this ``name``. Each comes after those whose files it reads."""
     reference = reference_of(scenario, given)
     measuring_stages = list(_measure(scenario, given))
     has_tests = bool(measuring_stages)
-    identified = has_tests and not given.database
+    fits_tests = "fit" in _uses(scenario, given)
+    identified = fits_tests and not given.database
+    sources = given.curves or scenario.curves
     data = learning.Data(
         has_tests=has_tests,
-        has_database=has_tests or bool(given.database),
-        has_curves=bool(scenario.curves),
+        has_database=fits_tests or bool(given.database),
+        has_curves=any(map(curves.is_fitted, sources)),
         identified=identified,
         denoise=scenario.identification.denoise,
+        has_specimens=bool(sources),
     )
+    if data.all_files and not (data.database_files or given.model):
+        cause = "every test is for validation or tells only the bulk modulus, so there is nothing to fit"
+        raise InputError(origin, cause, 'Set use = "fit" for at least one other, or give a model with --model FILE')
 
     plan = []
-    if scenario.curves:
+    if sources:
         # They are read first, since that is quick and may find a fault.
-        plan.append(curves.reading(scenario.curves, fibres=scenario.material.families > 0, alone=not data.has_database))
+        plan.append(curves.reading(sources, fibres=scenario.material.families > 0, alone=not data.has_database))
     plan += measuring_stages
 
     if given.database:
@@ -116,11 +131,11 @@ def plan_of(scenario: Scenario, given: Given, origin: str, paraview: bool = True
         if paraview:
             plan.append(drawing.identified_fields(reference))
 
-    learning_stages = list(_learn(scenario, given, data))
+    learning_stages = list(_learn(scenario, given, data, name))
     plan += learning_stages
     if identified and reference:
         plan.append(learning.score(reference))
-    if data.database_files:
+    if data.all_files:
         plan.append(learning.verification(data, scenario.material, refined=not given.model))
 
     if scenario.simulation:

@@ -31,8 +31,8 @@ _OTHERS = {
     "identification": "states pseudo_stiffness iterations max_minres_iterations loss seconds",
     "training": "calibration_error test_error lowest_energy seconds",
     "refinement": "held_out_ratio force_error_before seconds",
-    "model": "r2_material reference_error held_out_error fibre_angle",
-    "verification": "stress_error displacement_error seconds",
+    "model": "r2_material reference_error held_out_error fibre_angle fibre_angle_band scatter bulk_modulus",
+    "verification": "stress_error displacement_error worst_fit_error worst_prediction_error seconds",
     "simulation": "cells unknowns steps load_reached outside_share dissipated_energy largest_contact_pressure seconds"
     " reference_seconds",
 }

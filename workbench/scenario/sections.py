@@ -19,6 +19,11 @@ from workbench.simulation.settings import SimulationSettings
 PAPER: dict[str, dict[str, Any]] = {"identification": ddi.PAPER, "training": pann.PAPER}
 
 
+def _tables_in(section: Any) -> list[dict[str, Any]]:
+    """Of a section that may be one table or several, before it is checked."""
+    return [table for table in (section if isinstance(section, list | tuple) else [section]) if isinstance(table, dict)]
+
+
 class Scenario(Located):
     """The keys before the first table."""
 
@@ -41,6 +46,20 @@ class Scenario(Located):
     def _one_or_several(cls, tests: Any) -> Any:
         return [tests] if isinstance(tests, dict) else tests
 
+    @model_validator(mode="before")
+    @classmethod
+    def _curves_keep_the_volume_like_the_rest(cls, tables: Any) -> Any:
+        """A file of curves that does not say whether the material is incompressible follows the other tests."""
+        if not isinstance(tables, dict):
+            return tables
+        tests, curves = (_tables_in(tables.get(name)) for name in ("measurement", "curves"))
+        declared = [str(test.get("out_of_plane")).strip().lower() == "incompressible" for test in tests]
+        declared += [table.get("incompressible") is True for table in (*curves, *_tables_in(tables.get("reference")))]
+        if not (any(declared) and curves):
+            return tables
+        files = tables["curves"] if isinstance(tables["curves"], list | tuple) else [tables["curves"]]
+        return tables | {"curves": [{"incompressible": True} | own if isinstance(own, dict) else own for own in files]}
+
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         if self.measurement and self.experiment:
@@ -49,6 +68,16 @@ class Scenario(Located):
             raise ValueError("[noise] is added to virtual experiments only: remove it, or add an [experiment]")
         if len({file.incompressible for file in self.curves}) > 1:
             raise ValueError("the [[curves]] are of one material: give them all the same `incompressible`")
+        if len({test.out_of_plane for test in self.measurement if test.use == "fit"}) > 1:
+            raise ValueError("the fitted tests are identified together: give them all the same out_of_plane")
+        keeps_volume = {test.out_of_plane.keeps_volume for test in self.measurement}
+        if len(keeps_volume | {file.incompressible for file in self.curves}) > 1:
+            raise ValueError(
+                "the tests disagree on whether the material is incompressible: make out_of_plane and "
+                "curves.incompressible say the same"
+            )
+        if self.material.families and self.identification.state_model == "isotropic":
+            raise ValueError('isotropic states cannot describe fibres: set identification.state_model = "affine"')
         return self
 
     @property

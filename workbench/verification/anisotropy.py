@@ -6,6 +6,7 @@ springs explain most of what the others leave of the measured field, and make on
 another.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,14 @@ class Anisotropy(NamedTuple):
     angle: float  # of the stiffest direction, in degrees from the material's x axis
     left: float  # the squared misfit with unequal springs, over that with equal ones
     ratio: float  # of the largest modulus to the smallest
+
+
+def stiffness_of(comparisons: Sequence[Comparison]) -> float:
+    """The secant modulus in MPa of the simulated tests: their stress over their strain, both as RMS."""
+    states = [state for comparison in comparisons for state in comparison.states]
+    stress = sum(np.square(state.stress[::_EVERY]).sum() for state in states)
+    strain = sum(np.square(np.log(np.linalg.svd(state.F[::_EVERY], compute_uv=False))).sum() for state in states)
+    return float(np.sqrt(stress / strain))
 
 
 def anisotropy_warnings(comparison: Comparison, stiffness: float, comm: Communicator) -> list[Caution]:

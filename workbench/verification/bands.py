@@ -19,9 +19,11 @@ _DEEPEST_COMPRESSION = 1.0  # a logarithmic strain
 # share of the thinning, unless that is a strain of more than this.
 _BIAXIAL_SHARE, _BIAXIAL_STRAIN = 0.75, 0.6
 _WIDE = 0.05  # the mean half-width of a band, over the stress, from which a further test is advised
+_TESTED = 0.6  # the share of a mode's curve that the data has to cover
+_WORTH_TESTING = 0.8  # a further test has to narrow the widest band to this share
 _CURVE_ERROR = 0.02  # the relative error of such a test
 _FURTHER_TESTS = {
-    "uniaxial": "a plain strip pulled further",
+    "uniaxial": "a plain strip",
     "pure-shear": "a wide, short sheet (`workbench design` draws one)",
     "compression": "the compression of a lubricated disc",
     "equibiaxial": "an equibiaxial or inflation test",
@@ -45,19 +47,23 @@ class Advice(NamedTuple):
 
 def band(model: Model, mode: str, stretch: Floats, axis: int = 0) -> Band:
     F, stress = homogeneous_test(model, mode, stretch, axis)
-    deviations = np.array([homogeneous_test(sample, mode, stretch, axis, F)[1] - stress for sample in model.samples])
+    deviations = np.array(
+        [homogeneous_test(sample, mode, stretch, axis, F)[1] - stress for sample in model.samples or [model]]
+    )
     return Band(F, stress, half_width(stress, deviations), deviations)
 
 
-def predicted_curves(model: Model, database: Database, comm: Communicator) -> tuple[tuple[Curve, ...], Floats]:
+def predicted_curves(
+    model: Model, databases: Sequence[Database], comm: Communicator
+) -> tuple[tuple[Curve, ...], Floats]:
     """Each mode from rest to somewhat beyond the data. Collective.
 
     Also returns the samples' deviations over the stress, (samples, modes, points) without the state of rest.
     """
     axis = 0
-    if model.network.families:  # the one that the data stretched more
-        axis = int(np.linalg.norm(database.F[:, :, :2], axis=1).mean(axis=0).argmax())
-    last_strains = list(_strains_of_the_data(model).items())
+    if model.network.families and databases:  # the one that the data stretched more
+        axis = int(np.linalg.norm(databases[0].F[:, :, :2], axis=1).mean(axis=0).argmax())
+    last_strains = list(strains_of_the_data(model).items())
 
     def predict(number: int) -> tuple[Curve, Floats]:
         mode, strain = last_strains[number]
@@ -81,7 +87,7 @@ def predicted_curves(model: Model, database: Database, comm: Communicator) -> tu
     return curves, np.stack(deviations, axis=1)
 
 
-def _strains_of_the_data(model: Model) -> dict[str, float]:
+def strains_of_the_data(model: Model) -> dict[str, float]:
     """For each mode, the logarithmic strain along the load that is about as large as those of the data."""
     limits = model.coverage.limits
     _, largest_J = limits.get("volume_ratio", (1, 1))
@@ -96,21 +102,34 @@ def _strains_of_the_data(model: Model) -> dict[str, float]:
     }
 
 
+def points_within_the_data(curve: Curve) -> int:
+    """How many of its points are no further from rest than the data was, in whatever mode."""
+    strains = np.abs(np.log(curve.stretch))
+    return int(np.sum(strains <= strains[-1] / _BEYOND_THE_DATA))
+
+
 def advice(curves: Sequence[Curve], deviations: Floats) -> Advice:
-    """From the samples' relative ``deviations`` (samples, modes, points)."""
+    """From the samples' relative ``deviations`` (samples, modes, points), at strains as large as the data's.
+
+    A mode that the data has followed that far is not proposed again.
+    """
+    within = min(map(points_within_the_data, curves))
+    deviations = deviations[..., : within - 1]
     widths = WIDTH * np.sqrt(np.square(deviations).mean(axis=0)).mean(axis=1)
     widest = curves[int(widths.argmax())].mode
+    untested = [number for number, curve in enumerate(curves) if curve.covered[:within].mean() < _TESTED]
     if widths.max() < _WIDE:
         return Advice(widest, "")
-    after = {curve.mode: _widest_after_testing(number, deviations) for number, curve in enumerate(curves)}
+    after = {curves[number].mode: _widest_after_testing(number, deviations) / widths.max() for number in untested}
+    after = {mode: share for mode, share in after.items() if share < _WORTH_TESTING}
+    if not after:
+        return Advice(widest, "")
     best = min(after, key=lambda mode: after[mode])
-    best_pulled = min(_WITH_TENSILE_GRIPS, key=lambda mode: after[mode])
-    text = (
-        f"The widest band is that of the {widest} test, ±{widths.max():.0%} on average. The further test that would "
-        f"narrow the bands most is {_FURTHER_TESTS[best]}, to about ±{after[best]:.0%}."
-    )
-    if best_pulled != best:
-        text += f" With tensile grips alone it is {_FURTHER_TESTS[best_pulled]}, to about ±{after[best_pulled]:.0%}."
+    text = f"The test that would narrow the bands most is {_FURTHER_TESTS[best]}, by a factor of {1 / after[best]:.1f}."
+    pulled = [mode for mode in after if mode in _WITH_TENSILE_GRIPS]
+    if pulled and best not in pulled:
+        mode = min(pulled, key=lambda mode: after[mode])
+        text += f" With tensile grips alone it is {_FURTHER_TESTS[mode]}, by a factor of {1 / after[mode]:.1f}."
     return Advice(widest, text)
 
 

@@ -21,6 +21,10 @@ _FEWEST_RISING, _MOST_RISING = 4, 7  # the first frames, in which a shift is loo
 _SMOOTH = 0.04  # of the mean step in force: a loading curve that is no rougher is sound
 _SMOOTHER = 3  # the factor by which a shift has to make it smoother
 
+_MOVING = 0.2  # of the longest travel between two frames
+_LOADED = 0.2  # of the largest force
+_LAGGING = 0.75  # of the extension that the same travel gives before and after
+
 _HYSTERESIS = 0.03  # of the largest force
 _UNLOADED = 0.02  # of the largest extension: a frame this far below an earlier one is on the way back
 _STILL = 0.003  # of the largest extension: a specimen that moves less stands still
@@ -32,8 +36,12 @@ def loading_warnings(test: Measurement, elastic: bool = True) -> list[Caution]:
     """At most one. ``elastic``: the model is, so that a force which depends on the past is a fault."""
     stretch = _mean_stretch(test)
     wrong_axis = _axis_warnings(test, stretch)
-    if wrong_axis or not elastic or test.frames < 3:
+    if wrong_axis or test.frames < 3:
         return wrong_axis
+    if slip := _slip_warnings(test):
+        return slip
+    if not elastic:
+        return []
 
     strains = stretch - np.eye(test.dimension)
     amplitudes, singular_values, _ = np.linalg.svd(strains.reshape(test.frames, -1), full_matrices=False)
@@ -80,6 +88,32 @@ def _axis_warnings(test: Measurement, stretch: Floats) -> list[Caution]:
     )
     fix = f'If the machine pulls along {"xyz"[found]}, set load_axis = "{"xyz"[found]}".'
     return [Caution(Kind.LOAD_AXIS, cause, fix)]
+
+
+def _slip_warnings(test: Measurement) -> list[Caution]:
+    """In a slip the crosshead moves on, and the specimen lags behind what it did before and does afterwards."""
+    log = test.log
+    if log is None or log.travel is None or test.times is None or test.load_axis is None or test.frames < 4:
+        return []
+    along = test.points[:, test.load_axis]
+    extension = np.polyfit(along, test.displacements[..., test.load_axis].T, 1)[0] * np.ptp(along)
+    travels = np.diff(np.interp(test.times, log.times, log.travel))
+    moving = np.abs(travels) > _MOVING * np.abs(travels).max()
+    gears = np.divide(np.diff(extension), travels, out=np.full(len(travels), np.nan), where=moving)
+    usual = np.minimum(gears[:-2], gears[2:])
+    one_way = (travels[:-2] * travels[1:-1] > 0) & (travels[1:-1] * travels[2:] > 0)
+    loaded = np.abs(test.boundary.sums[:, 1]) > _LOADED * np.abs(test.boundary.sums[:, 1]).max()
+    slipped = np.flatnonzero(one_way & loaded[1:-2] & loaded[2:-1] & (usual > 0) & (gears[1:-1] < _LAGGING * usual))
+    if not len(slipped):
+        return []
+    first = slipped[0]
+    distance = abs(travels[first + 1]) * (1 - gears[first + 1] / usual[first])
+    cause = (
+        f"The specimen slipped in a grip between {test.times[first + 1]:.4g} and {test.times[first + 2]:.4g} s: it did "
+        f"not follow about {distance:.2g} mm of the crosshead's travel. An elastic model does not suffer, since it "
+        "rests on the measured displacements."
+    )
+    return [Caution(Kind.SLIP, cause, "For a model with memory, leave out the frames after it or repeat the test.")]
 
 
 def _shift_warnings(extension: Floats, force: Floats) -> list[Caution]:

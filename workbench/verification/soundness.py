@@ -1,4 +1,4 @@
-"""Faults that show in the model alone: a bulk modulus that the data leaves open, and a stress that collapses."""
+"""Faults that show in the model alone: what the data leaves open, and a stress that collapses."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from workbench.cautions import Caution, Kind
 from workbench.materials.homogeneous import bulk_modulus
+from workbench.pann.fibres import angle_half_width
 from workbench.pann.model import WIDTH, Model
+from workbench.verification.bands import points_within_the_data
 from workbench.verification.result import Curve
 
 # The widest band of K that passes, as a factor. Identified stresses alone leave bands several times their error.
@@ -16,6 +18,8 @@ _BULK_FACTOR, _UNREFINED_FACTOR = 1.25, 2.0
 _BULK_BIAS, _STIFF = 0.007, 8.0
 _LARGEST_RATIO = 100.0  # the K / mu beyond which that bias is not extrapolated
 _NO_STIFFNESS = 1e-12  # MPa: what a sample without any stiffness in volume counts as, since K enters as its logarithm
+_OPEN_ANGLE = 10.0  # degrees: the half-width from which a fibre angle is no result
+_NOTICEABLE = 0.05  # of a curve's largest stress: a narrower band is of no concern, even in a tissue's toe
 _COLLAPSED = 0.5  # of the largest stress so far. Necking, and the plateau of a foam, lose less.
 _ROUND_OFF = 1e-9  # MPa
 
@@ -34,8 +38,9 @@ def bulk_warnings(model: Model, *, scanned: bool, unrefined: bool, other_mesh: b
     too_stiff = False
     if other_mesh:
         mu = model.tangent(np.eye(3)[None])[0, 0, 2, 0, 2]
-        factor = max(factor, np.exp(_BULK_BIAS * min(K / mu, _LARGEST_RATIO)))
-        too_stiff = K / mu >= _STIFF
+        ratio = K / max(mu, K / _LARGEST_RATIO)
+        factor = max(factor, np.exp(_BULK_BIAS * ratio))
+        too_stiff = ratio >= _STIFF
     if factor < (_UNREFINED_FACTOR if unrefined else _BULK_FACTOR) and not too_stiff:
         return []
     cause = (
@@ -44,6 +49,33 @@ def bulk_warnings(model: Model, *, scanned: bool, unrefined: bool, other_mesh: b
     fix = "Do not rely on the pressure in a confined part. Give a known material.bulk_modulus"
     fix += "." if scanned else ', or for rubber declare the material "incompressible".'
     return [Caution(Kind.UNDETERMINED, cause, fix)]
+
+
+def angle_warnings(model: Model) -> list[Caution]:
+    half_width = angle_half_width(model) if model.network.families else 0.0
+    if half_width < _OPEN_ANGLE:
+        return []
+    cause = f"The data does not determine the fibre angle: it is {model.fibre_angle:z.0f} ± {half_width:.0f} degrees."
+    return [Caution(Kind.UNDETERMINED, cause, "Set material.fibre_angle, or add a test at 45 degrees to the others.")]
+
+
+def band_warnings(curves: Sequence[Curve]) -> list[Caution]:
+    """Where a band is wider than its value, the model does not even tell the size of the stress.
+
+    Only strains as large as the data's count. That a model is lost beyond them is said where it is used there.
+    """
+    starts = {}
+    for curve in curves:
+        inside = slice(1, points_within_the_data(curve))
+        stress, half_width = np.abs(curve.nominal_stress[inside]), (curve.upper - curve.lower)[inside] / 2
+        is_open = half_width > np.maximum(stress, _NOTICEABLE * stress.max())
+        if is_open.any():
+            starts[curve.mode] = curve.stretch[inside][is_open][0]
+    if not starts:
+        return []
+    places = " and ".join(f"in the {mode} test from a stretch of {stretch:.2f}" for mode, stretch in starts.items())
+    cause = f"The band is wider than the stress {places}."
+    return [Caution(Kind.EXTRAPOLATION, cause, "Do not use the model there, or add a test that goes there.")]
 
 
 def collapse_warnings(curves: Sequence[Curve]) -> list[Caution]:

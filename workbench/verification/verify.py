@@ -1,27 +1,31 @@
 """The model set against its own tests, for a user who has no true material to compare with."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from workbench.cautions import Caution, Kind, by_test
+from workbench.curves.curve import Curve, fitted
 from workbench.errors import SolverError
 from workbench.materials.database import Database
-from workbench.materials.misfit import merge, stress_error
 from workbench.materials.settings import MaterialSettings
-from workbench.measurement.measurement import Measurement
+from workbench.measurement.measurement import Measurement, titles_of
 from workbench.pann.model import Model
 from workbench.parallel import Communicator
 from workbench.refinement.comparison import Comparison, errors
 from workbench.refinement.refine import refine
 from workbench.refinement.replica import Replica
 from workbench.refinement.result import Refinement
-from workbench.verification import bands, fields, soundness
-from workbench.verification.anisotropy import anisotropy_warnings
+from workbench.verification import agreement, bands, causes, fields, soundness
+from workbench.verification.anisotropy import anisotropy_warnings, stiffness_of
 from workbench.verification.history import loading_warnings
-from workbench.verification.result import POOR_FIT, Resimulation, Verification
+from workbench.verification.result import Resimulation, Verification
 
 # Factors on the discretisation error of linear elements, as the refinement finds them. Fields that were computed on the
 # mesh itself have under a tenth of the first. Below the second, the simulation is left as it is.
 _SAME_MESH, _WORTH_CORRECTING = 0.01, 0.05
+_WORSE, _NOTICEABLY_WORSE = 1.2, 0.01  # as a factor, and as a difference
 _ONE_CAMERA = (
     "The thickness was not measured. The data gives the forces and strains in the plane of the sheet. The change of "
     "thickness, the Cauchy stress and the response to pressure rest on isotropy and on the prior: the samples show "
@@ -37,36 +41,53 @@ def verify(
     material: MaterialSettings,
     comm: Communicator,
     refinement: Refinement | None = None,
+    specimens: Sequence[Curve] = (),
 ) -> Verification:
-    """``tests`` as measured and as the identification used them. Collective."""
+    """``tests`` as measured and as the identification used them, with those for validation. Collective.
+
+    ``curves`` are the fitted ones of the ``specimens``.
+    """
+    whole, model = model, model.as_fitted
     measured = [raw for raw, _ in tests]
-    database = merge(databases)
-    warnings = by_test(loading_warnings(test, elastic=not model.memory.mechanisms) for test in measured)
 
     # The tests, simulated again
+    fitted_before = np.cumsum([raw.use == "fit" for raw in measured]) - 1
+    numbers = [int(number) if raw.use == "fit" else None for raw, number in zip(measured, fitted_before, strict=True)]
+    warnings = []
     try:
-        comparisons = [_compare(model, test, number, refinement, comm) for number, test in enumerate(tests)]
+        pairs = zip(tests, numbers, strict=True)
+        comparisons = [_compare(model, test, number, refinement, comm) for test, number in pairs]
     except SolverError as error:
         comparisons = []
         warnings.append(Caution(Kind.NOT_SIMULATED, "The model is not verified, so do not rely on it.", str(error)))
+    agreements = [
+        agreement.of_field(title, own, own.scale if refinement and number is not None else None)
+        for title, own, number in zip(titles_of(measured), comparisons, numbers, strict=False)
+    ]
+    stresses = [agreement.predicted_stress(whole if own.mode == "volumetric" else model, own) for own in specimens]
+    for specimen, stress, scale in zip(specimens, stresses, _scales_of(specimens, refinement), strict=True):
+        agreements += agreement.of_curve(specimen, stress, scale)
+
     force_error = displacement_error = None
+    of_fit = [own for own in comparisons if own.replica.raw.use == "fit"]
+    if of_fit:
+        force_error, displacement_error = errors(of_fit)
+        warnings += _worsening_warnings(force_error, displacement_error, refinement)
+    elastic = not model.memory.mechanisms
+    drifts = [causes.drift_warnings(own) if elastic else [] for own in comparisons] or [[] for _ in tests]
+    warnings += by_test(drift or loading_warnings(test, elastic) for test, drift in zip(measured, drifts, strict=True))
     if comparisons:
-        force_error, displacement_error = errors(comparisons)
-        warnings += _field_warnings(comparisons, model, database, has_curves=curves is not None, comm=comm)
-    misfits = {
-        "measured forces": force_error,
-        "measured displacements": displacement_error,
-        "homogeneous curves": stress_error(model, curves) if curves else None,
-    }
-    warnings += _misfit_warnings(misfits, material)
+        warnings += _field_warnings(comparisons, model, has_curves=curves is not None, comm=comm)
+    warnings += agreement.misfit_warnings(agreements, model.scatter, elastic=material.behaviour == "elastic")
 
     # Standard tests, predicted
-    if not model.samples:
+    if databases and not model.samples:
         model, _ = refine(model, (), databases, curves, _settings_of(model), comm, keep=True)
-    predicted, deviations = bands.predicted_curves(model, database, comm)
+    predicted, deviations = bands.predicted_curves(model, databases, comm)
     if not material.bulk_modulus:
         warnings += _bulk_warnings(model, measured, refinement)
     warnings += soundness.collapse_warnings(predicted)
+    warnings += soundness.angle_warnings(model) or soundness.band_warnings(predicted)
     advice = bands.advice(predicted, deviations)
 
     one_camera = any(test.out_of_plane.thickness_is_guessed for test in measured)
@@ -79,15 +100,33 @@ def verify(
         least_certain=advice.least_certain,
         further_test=advice.further_test,
         notes=(_ONE_CAMERA,) if one_camera else (),
+        agreements=tuple(agreements),
+        curve_loads=tuple(own.load(stress) for own, stress in zip(specimens, stresses, strict=True)),
     )
 
 
+def _scales_of(specimens: Sequence[Curve], refinement: Refinement | None) -> list[float | None]:
+    """As the fit found them. None for a curve that it did not see."""
+    of_fit = fitted(specimens)
+    if refinement is None or not of_fit:
+        return [None] * len(specimens)
+    found = dict(zip(of_fit, refinement.scales[-len(of_fit) :], strict=False))
+    return [found.get(own, 1.0 if own.use == "fit" else None) for own in specimens]
+
+
 def _compare(
-    model: Model, test: tuple[Measurement, Measurement], number: int, refinement: Refinement | None, comm: Communicator
+    model: Model,
+    test: tuple[Measurement, Measurement],
+    number: int | None,
+    refinement: Refinement | None,
+    comm: Communicator,
 ) -> Comparison:
-    """On the mesh and from the unloaded state that the refinement found, or else on the mesh that comes closest."""
+    """On the mesh and from the unloaded state that the refinement found, or else on the mesh that comes closest.
+
+    ``number`` counts the fitted tests, and is None for one that is only predicted.
+    """
     replicas = Replica.of(*test)
-    if refinement is None or not refinement.orders:
+    if refinement is None or not refinement.orders or number is None:
         return _closest(replicas, model, comm)
 
     order = refinement.orders[number]
@@ -97,6 +136,8 @@ def _compare(
     if preload:
         replicas = [replica.with_preload(preload) for replica in replicas]
     comparison = _closest(replicas, model, comm)
+    if refinement.scales:
+        comparison = replace(comparison, scale=refinement.scales[number])
     # Linear elements are too stiff at holes, and the refinement has found by how much.
     if order == 1 and abs(discretisation) > _WORTH_CORRECTING:
         return comparison.with_discretisation(discretisation, comm)
@@ -127,14 +168,19 @@ def _resimulation(comparison: Comparison) -> Resimulation:
 
 
 def _field_warnings(
-    comparisons: Sequence[Comparison], model: Model, database: Database, has_curves: bool, comm: Communicator
+    comparisons: Sequence[Comparison], model: Model, has_curves: bool, comm: Communicator
 ) -> list[Caution]:
-    """A homogeneous field cannot show anisotropy, and anisotropy would pass for inclusions."""
+    """The first cause that explains a misfit is named, since the later ones would take it for their own.
+
+    A homogeneous field cannot show anisotropy, and anisotropy would pass for inclusions.
+    """
     homogeneous = fields.homogeneity_warnings(comparisons)
     warnings = []
     if not homogeneous and not model.network.families:
-        stiffness = database.secant_stiffness
-        warnings = by_test(anisotropy_warnings(comparison, stiffness, comm) for comparison in comparisons)
+        stiffness = stiffness_of(comparisons)
+        set_up = [causes.cause_warnings(comparison, comm) for comparison in comparisons]
+        pairs = zip(set_up, comparisons, strict=True)
+        warnings = by_test(found or anisotropy_warnings(comparison, stiffness, comm) for found, comparison in pairs)
     if not warnings:
         warnings = by_test(fields.inclusion_warnings(comparison) for comparison in comparisons)
     if not has_curves:  # which would bring other kinds of loading
@@ -142,14 +188,19 @@ def _field_warnings(
     return warnings
 
 
-def _misfit_warnings(misfits: dict[str, float | None], material: MaterialSettings) -> list[Caution]:
-    """From the relative RMS errors, by what they are errors of."""
-    guess = "have a memory (see material.behaviour)" if material.behaviour == "elastic" else "be of another kind"
-    fix = f"The material may {guess}, or the scenario may not describe the test."
+def _worsening_warnings(force_error: float, displacement_error: float, refinement: Refinement | None) -> list[Caution]:
+    """The refinement lowers a weighted sum, and may do so at the cost of one of its parts."""
+    if refinement is None:
+        return []
+    changes = {
+        "forces": (refinement.force_error_before, force_error),
+        "displacements": (refinement.displacement_error_before, displacement_error),
+    }
+    fix = "The model may not be able to follow both. Set training.refine = false to compare."
     return [
-        Caution(Kind.POOR_FIT, f"The model misses the {name} by {error:.0%}.", fix)
-        for name, error in misfits.items()
-        if error is not None and error > POOR_FIT
+        Caution(Kind.POOR_FIT, f"The refinement raised the error of the {name} from {before:.1%} to {after:.1%}.", fix)
+        for name, (before, after) in changes.items()
+        if before is not None and after > max(_WORSE * before, before + _NOTICEABLY_WORSE)
     ]
 
 

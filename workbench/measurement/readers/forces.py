@@ -16,6 +16,7 @@ from workbench.io.units import Quantity, factor, plain
 from workbench.measurement.history import Log
 from workbench.measurement.readers.series import Series, open_table
 from workbench.measurement.settings import MeasurementSettings
+from workbench.measurement.signals import with_first_cell
 from workbench.measurement.travel import rows_by_travel
 
 # The name of a column that only counts the frames.
@@ -72,7 +73,7 @@ def _paired_by_row(
     forces = _channels(table, settings, journal, pairing="one row a frame", gaps=False)
     if settings.frame_interval:
         _check_numbering(series.names, journal)
-    travel = _travel(table, settings)
+    travel = _travel(table, settings, journal)
     # The table's own clock replaces that of the frames' files, unless `columns` may speak of the latter.
     times_are_named = times is not None and "time" in settings.columns
     if not (settings.frame_times or settings.frame_interval or times_are_named):
@@ -89,7 +90,7 @@ def _paired_by_time(
     forces = _channels(table, settings, journal, pairing, gaps=True)
     if settings.frame_interval:
         _check_numbering(series.names, journal)
-    travel = _travel(table, settings)
+    travel = _travel(table, settings, journal)
     log = as_log(table.path, seconds(table, clock), forces, travel)
     times = times + (settings.time_offset or 0.0)
     return Loading(forces=log.at(times), times=times, log=log, two_clocks=True)
@@ -99,7 +100,7 @@ def _paired_by_travel(table: Table, series: Series, settings: MeasurementSetting
     assert settings.frame_travels is not None
     pairing = f"{len(table):,} rows interpolated to the travel of each frame"
     forces = _channels(table, settings, journal, pairing, gaps=True)
-    travel = _travel(table, settings)
+    travel = _travel(table, settings, journal)
     if travel is None:
         cause = f"no column is recognised as a travel that changes. Its columns are {table.listing()}"
         raise InputError(table.path, cause, 'Name it, as in columns = {travel = "NAME"}')
@@ -182,6 +183,7 @@ def per_frame(
 
 def as_log(source: Path | str, times: Floats, forces: dict[str, Floats], travel: Floats | None) -> Log:
     """Rows that share a time are averaged, and a line bridges empty cells. A constant travel is none."""
+    forces = {name: with_first_cell(times, values) for name, values in forces.items()}
     has_a_force = np.isfinite(list(forces.values())).any(axis=0)
     instants = np.unique(times[has_a_force])
 
@@ -209,7 +211,7 @@ def _optional_times(table: Table, settings: MeasurementSettings) -> Floats | Non
         return None
 
 
-def _travel(table: Table, settings: MeasurementSettings) -> Floats | None:
+def _travel(table: Table, settings: MeasurementSettings, journal: Journal) -> Floats | None:
     """The crosshead's travel (rows,) in mm, with gaps. None if the table has none that changes."""
     column = travel_column(table, settings)
     if column is None:
@@ -217,6 +219,12 @@ def _travel(table: Table, settings: MeasurementSettings) -> Floats | None:
     is_needed = settings.frame_travels or "travel" in settings.columns
     is_readable = column not in table.words and factor(table.units[column] or "mm", "length")
     if not is_needed and not is_readable:
+        fault = "holds words" if column in table.words else f"is in {table.units[column]!r}, which is no known length"
+        journal.warn(
+            Kind.UNITS,
+            f"Column {table.label(column)} of {table.path.name} {fault}, so the travel was not used.",
+            "Correct it: the travel checks the clocks, and tells the motion between the frames.",
+        )
         return None
     sign = chosen_sign(settings.columns.get("travel"))
     travel = sign * table.numbers(column, gaps=True) * table.scale(column, "length", "mm")

@@ -7,7 +7,6 @@ import numpy as np
 
 from workbench.arrays import Floats
 from workbench.cautions import Caution
-from workbench.errors import InputError
 from workbench.materials.database import Database
 from workbench.materials.mechanism import Scales
 from workbench.materials.memory import behaviours
@@ -42,16 +41,15 @@ class Problem:
     @classmethod
     def around(cls, model: Model, databases: Sequence[Database], material: MaterialSettings) -> "Problem":
         """With the neurons of ``model``, which is also the start."""
-        if material.bulk_modulus and model.incompressible:
-            cause = "it is given for a material that is declared incompressible"
-            raise InputError("material.bulk_modulus", cause, 'Remove it, or set measurement.out_of_plane = "unknown"')
+        # The bulk modulus of a material that is fitted as incompressible is attached afterwards.
+        bulk_modulus = None if model.incompressible else material.bulk_modulus
         database = merge(databases)
         programme = Programme() if material.behaviour == "elastic" else Programme.of(database)
         candidates, caveat = programme.candidates(material.behaviour)
-        dictionary = Dictionary.around(model, database, material.bulk_modulus)
+        dictionary = Dictionary.around(model, database, bulk_modulus)
         elastic = Parameters(
             dictionary=dictionary,
-            constraints=constraints_of(dictionary, material.bulk_modulus),
+            constraints=constraints_of(dictionary, bulk_modulus),
             learn_angle=material.families > 0 and material.fibre_angle is None,
             scales=_scales_of(database, programme),
         )

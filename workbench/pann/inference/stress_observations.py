@@ -1,5 +1,6 @@
 """Stresses as observations: homogeneous curves, or the states that the identification found."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ from workbench.arrays import Floats, Integers
 from workbench.materials.database import Database
 from workbench.materials.misfit import paths_of, relaxed_misfit, slack
 from workbench.pann.inference.mechanism_paths import Paths
-from workbench.pann.inference.noise import Noise
+from workbench.pann.inference.noise import Noise, beyond_noise
 from workbench.pann.inference.observations import SEGMENTS, Observations
 from workbench.pann.inference.parameters import Parameters
 from workbench.pann.inference.stress_coefficients import Derivative, StressCoefficients, basis, coefficient_count
@@ -32,6 +33,7 @@ class StressObservations(Observations):
 
         step, history = np.nonzero(rows >= 0)
         states = rows[step, history]
+        self._in_order = np.argsort(states)
         self._on_paths = ends[step], history
         self._operator = misfit.operator[states]  # (states, components, coefficients)
         self._target = misfit.target[states]  # (states, components), of norm 1
@@ -49,7 +51,8 @@ class StressObservations(Observations):
         # Histories are held out in segments, and single states in turn.
         segments = step * SEGMENTS // self._lengths[history] if len(rows) > 1 else history
         self.folds = np.repeat(segments % 2, self._target.shape[1])
-        self.noise = Noise.of_stresses(None, self._sizes, np.ones(len(states)), self._lengths, self._identified)
+        self._emphasis = np.ones(len(states)) if database.emphasis is None else database.emphasis[states]
+        self._set_noise(None, np.ones(len(states)))
 
     def residuals_of(self, g: Floats) -> Floats:
         residuals = self._errors(g) / self.noise.deviations[..., None]
@@ -65,11 +68,27 @@ class StressObservations(Observations):
         return (is_own * (-self._target / self.noise.deviations)[..., None]).reshape(-1, len(self.series))
 
     def estimate_noise(self, parameters: Parameters, x: Floats, scales: Floats) -> None:
-        errors = self._errors(self.coefficients.of_many(parameters, x[None]))[..., 0]
-        errors = errors + self._target * (1 - 1 / scales[self._specimen, None])
+        errors = self._errors_at(parameters, x, scales)
         # An identification leaves a few stray states. A measured curve is taken as it is.
         weights = trust(errors) if self._identified else np.ones(len(errors))
-        self.noise = Noise.of_stresses(errors, self._sizes, weights, self._lengths, self._identified)
+        self._set_noise(errors, weights)
+
+    def _set_noise(self, errors: Floats | None, weights: Floats) -> None:
+        """The user's emphasis weighs the curves among themselves, and its mean weighs them against other data."""
+        mean = np.exp(np.log(self._emphasis).mean())
+        weights = weights * np.sqrt(self._emphasis / mean)
+        noise = Noise.of_stresses(errors, self._sizes, weights, self._lengths, self._identified)
+        self.noise = replace(noise, profile=noise.profile / mean)
+
+    def discrepancy(self, parameters: Parameters, x: Floats, scales: Floats) -> float:
+        """The relative RMS error beyond the noise."""
+        errors = self._errors_at(parameters, x, scales)[self._in_order]
+        return beyond_noise(errors) * float(np.sqrt(errors.size))
+
+    def _errors_at(self, parameters: Parameters, x: Floats, scales: Floats) -> Floats:
+        """(states, components), with the specimens at these ``scales``."""
+        errors = self._errors(self.coefficients.of_many(parameters, x[None]))[..., 0]
+        return errors + self._target * (1 - 1 / scales[self._specimen, None])
 
     def relative_error(self, residuals: Floats) -> float:
         return float(np.linalg.norm(residuals.reshape(self._target.shape) * self.noise.deviations))

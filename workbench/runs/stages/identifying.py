@@ -28,7 +28,7 @@ def identification(settings: IdentificationSettings, material: MaterialSettings)
 
         tests: list[Measurement] = []  # on rank 0, which sends the others their frames
         serially(job.comm, lambda: tests.extend(load_measurements(job.folder / files.MEASUREMENT)))
-        result = identify(tests, settings, material, job.comm)
+        result = identify([test for test in tests if test.use == "fit"], settings, material, job.comm)
         return serially(job.comm, lambda: _store(job, result))
 
     return Stage(
@@ -38,7 +38,7 @@ def identification(settings: IdentificationSettings, material: MaterialSettings)
         "Identifying the stresses",
         reads=(files.MEASUREMENT,),
         writes=(files.DATABASE, files.IDENTIFICATION),
-        settings=(settings, material),
+        settings=(settings, material.unnamed),
         collective=True,
         clock="identification.seconds",
     )

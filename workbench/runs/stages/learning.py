@@ -1,20 +1,25 @@
 """The stages that make a model from the data and hold it against them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from workbench.curves.curve import Curve, bulk_modulus_of
 from workbench.errors import InputError
 from workbench.io.storage import load_record, save_record
 from workbench.materials.database import Database, load_database
 from workbench.materials.settings import MaterialSettings, ReferenceSettings
 from workbench.measurement.measurement import Measurement, load_measurements
+from workbench.pann.fibres import angle_half_width
+from workbench.pann.model import Model
 from workbench.pann.model_file import load_model, save_model
 from workbench.pann.settings import TrainingSettings
 from workbench.refinement.result import Refinement
 from workbench.runs import files
 from workbench.runs.ranks import serially
 from workbench.runs.stage import Job, Outcome, Stage
+from workbench.runs.stages.curves import load_specimens
 from workbench.runs.stages.identifying import load_denoised, load_identification
+from workbench.verification.result import Verification
 
 
 @dataclass(frozen=True)
@@ -23,9 +28,10 @@ class Data:
 
     has_tests: bool
     has_database: bool  # identified or given, so apart from the curves
-    has_curves: bool
+    has_curves: bool  # that are fitted
     identified: bool  # by this run, so that the denoised tests lie beside the database
     denoise: bool
+    has_specimens: bool = False  # any curve at all
 
     @property
     def database_files(self) -> tuple[str, ...]:
@@ -34,18 +40,25 @@ class Data:
 
     @property
     def all_files(self) -> tuple[str, ...]:
-        return (files.MEASUREMENT, *self.database_files) if self.has_tests else self.database_files
+        present = {files.MEASUREMENT: self.has_tests, files.SPECIMENS: self.has_specimens}
+        return (*(name for name, is_present in present.items() if is_present), *self.database_files)
 
-    def tests(self, folder: Path) -> list[tuple[Measurement, Measurement]]:
+    def tests(self, folder: Path, with_validation: bool = False) -> list[tuple[Measurement, Measurement]]:
         """Each as it was measured, and as the identification uses it."""
-        raw = used = load_measurements(folder / files.MEASUREMENT) if self.has_tests else ()
-        if self.identified:
-            used = load_denoised(folder)
-        elif self.denoise:
-            from workbench.measurement.denoising import denoise
+        from workbench.measurement.denoising import denoise
 
-            used = tuple(denoise(test).measurement for test in raw)
-        return list(zip(raw, used, strict=True))
+        raw = load_measurements(folder / files.MEASUREMENT) if self.has_tests else ()
+        cleaned = iter(load_denoised(folder) if self.identified else ())
+
+        def used(test: Measurement) -> Measurement:
+            if self.identified and test.use == "fit":
+                return next(cleaned)
+            return denoise(test).measurement if self.denoise else test
+
+        return [(test, used(test)) for test in raw if with_validation or test.use == "fit"]
+
+    def specimens(self, folder: Path) -> tuple[Curve, ...]:
+        return load_specimens(folder / files.SPECIMENS) if self.has_specimens else ()
 
     def databases(self, folder: Path) -> list[Database]:
         """The identified one is rounded: training would amplify the last digits, which depend on the ranks."""
@@ -79,16 +92,14 @@ def training(data: Data, settings: TrainingSettings, material: MaterialSettings,
         title="Training the network",
         reads=data.database_files,
         writes=(files.UNREFINED_MODEL, files.TRAINING),
-        settings=(settings.model_dump(mode="json", exclude={"refine"}), material, formulation),
+        settings=(settings.model_dump(mode="json", exclude={"refine"}), material.unnamed, formulation),
         clock="training.seconds",
     )
 
 
-def refinement(data: Data, settings: TrainingSettings, material: MaterialSettings) -> Stage:
-    """Without a test to simulate, the databases choose the memory and give the samples."""
-    refined = settings.refine and data.has_tests
-    if not refined:
-        data = replace(data, has_tests=False, identified=False)
+def refinement(data: Data, settings: TrainingSettings, material: MaterialSettings, name: str) -> Stage:
+    """Without a test to simulate, the databases choose the memory and give the samples. ``name`` is the material's."""
+    refined = settings.refine and data.has_tests and data.has_database
 
     def work(job: Job) -> Outcome:
         from workbench.refinement.refine import refine
@@ -96,7 +107,7 @@ def refinement(data: Data, settings: TrainingSettings, material: MaterialSetting
         folder = job.folder
         model, result = refine(
             load_model(folder / files.UNREFINED_MODEL),
-            tests=data.tests(folder),
+            tests=data.tests(folder) if refined else (),
             databases=data.databases(folder),
             curves=data.curves(folder),
             material=material,
@@ -105,7 +116,7 @@ def refinement(data: Data, settings: TrainingSettings, material: MaterialSetting
         )
 
         def store() -> Outcome:
-            save_model(job.out / files.MODEL, model)
+            save_model(job.out / files.MODEL, _described(model, data, folder, material, name))
             save_record(job.out / files.REFINEMENT, "refinement", result)
             figures: dict[str, object] = {}
             if refined:
@@ -123,10 +134,21 @@ def refinement(data: Data, settings: TrainingSettings, material: MaterialSetting
         title="Refining the network against equilibrium" if refined else "Drawing samples of the network",
         reads=(files.UNREFINED_MODEL, *data.all_files),
         writes=(files.MODEL, files.REFINEMENT),
-        settings=(material, settings.plain, data.denoise),
+        settings=(material, settings.plain, data.denoise, refined, name),
         collective=True,
         clock="refinement.seconds" if refined else "",
     )
+
+
+def _described(model: Model, data: Data, folder: Path, material: MaterialSettings, name: str) -> Model:
+    """With its name and those of its data, and with the bulk modulus that its incompressible fit left out."""
+    tests = load_measurements(folder / files.MEASUREMENT) if data.has_tests else ()
+    specimens = data.specimens(folder)
+    sources = [test.title or test.name for test in tests if test.use == "fit"]
+    sources += [specimen.name for specimen in specimens if specimen.use == "fit"]
+    model = replace(model, name=name, sources=tuple(sources))
+    K = material.bulk_modulus or bulk_modulus_of(specimens)
+    return model.with_bulk_modulus(K) if K and model.incompressible else model
 
 
 def model_outcome(path: Path) -> Outcome:
@@ -134,6 +156,8 @@ def model_outcome(path: Path) -> Outcome:
     figures: dict[str, object] = {"model.incompressible": model.incompressible, "model.behaviour": model.behaviour}
     if model.network.families:
         figures["model.fibre_angle"] = model.fibre_angle
+        figures["model.fibre_angle_band"] = angle_half_width(model)
+    figures |= {"model.name": model.name, "model.scatter": model.scatter, "model.bulk_modulus": model.bulk_modulus}
     figures |= {f"model.coverage.{name}": limits for name, limits in model.coverage.limits.items()}
     return Outcome(figures)
 
@@ -142,7 +166,7 @@ def score(reference: ReferenceSettings) -> Stage:
     def work(job: Job) -> Outcome:
         from workbench.report.scoring import model_scores
 
-        model = load_model(job.folder / files.MODEL)
+        model = load_model(job.folder / files.MODEL).as_fitted
         scores = model_scores(model, load_identification(job.folder), reference.material())
         return Outcome({f"model.{name}": value for name, value in scores.items()})
 
@@ -160,15 +184,16 @@ def verification(data: Data, material: MaterialSettings, refined: bool) -> Stage
         model = load_model(folder / files.MODEL)
         databases = data.databases(folder)
         found = load_record(folder / files.REFINEMENT, "refinement", Refinement) if refined else None
-        result = verify(model, data.tests(folder), databases, data.curves(folder), material, job.comm, found)
+        tests, specimens = data.tests(folder, with_validation=True), data.specimens(folder)
+        result = verify(model, tests, databases, data.curves(folder), material, job.comm, found, specimens)
+        model = model.as_fitted
 
         def store() -> Outcome:
-            fits = fit_classical(databases, model)
             save_record(job.out / files.VERIFICATION, "verification", result)
+            fits = fit_classical(databases, model) if databases else ()
             save_record(job.out / files.CLASSICAL, "classical fits", fits)
-            names = ("force_error", "displacement_error", "least_certain", "further_test")
-            figures = {name: getattr(result, name) for name in names}
-            figures["stress_error"] = stress_error(model, without_strays(databases, model))
+            figures = _verification_figures(result)
+            figures["stress_error"] = stress_error(model, without_strays(databases, model)) if databases else None
             figures["classical_fits"] = [
                 {"name": fit.name, "parameters": fit.solver_parameters(), "error": fit.error, "stable": fit.stable}
                 for fit in fits
@@ -189,3 +214,12 @@ def verification(data: Data, material: MaterialSettings, refined: bool) -> Stage
         collective=True,
         clock="verification.seconds",
     )
+
+
+def _verification_figures(result: Verification) -> dict[str, object]:
+    names = ("force_error", "displacement_error", "least_certain", "further_test")
+    figures = {name: getattr(result, name) for name in names}
+    figures["tests"] = [asdict(agreement) for agreement in result.agreements]
+    for use, name in (("fit", "worst_fit_error"), ("validate", "worst_prediction_error")):
+        figures[name] = max((own.worst_error for own in result.agreements if own.use == use), default=None)
+    return figures

@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from workbench.errors import InputError
-from workbench.export import cards, energies
+from workbench.exporting import cards, energies
 from workbench.materials.moduli import instantaneous_shear_modulus
 from workbench.pann.model import Model
 
@@ -34,7 +34,7 @@ def export(model: Model, to: str, source: Path) -> str:
     else:
         template, values = f"{to}.jinja", cards.card_values(model, to, source)
     environment = Environment(
-        loader=PackageLoader("workbench.export"),
+        loader=PackageLoader("workbench.exporting"),
         undefined=StrictUndefined,
         extensions=["jinja2.ext.do"],
         trim_blocks=True,

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 
-from workbench.export.trace import Trace
+from workbench.exporting.trace import Trace
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import Functions, Scalar
 from workbench.materials.jet import differentiate
