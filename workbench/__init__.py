@@ -16,7 +16,17 @@ if TYPE_CHECKING:
     from workbench.pann.model import Model
     from workbench.pann.model_file import load_model
 
-__all__ = ["InputError", "Model", "Run", "SolverError", "curves_from_arrays", "export", "load_model", "measurement_from_arrays", "run"]
+__all__ = [
+    "InputError",
+    "Model",
+    "Run",
+    "SolverError",
+    "curves_from_arrays",
+    "export",
+    "load_model",
+    "measurement_from_arrays",
+    "run",
+]
 
 # Imported on first use: the command has to start at once, and to limit the threads before NumPy loads.
 _MODULES = {

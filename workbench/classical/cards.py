@@ -1,17 +1,18 @@
 """The best stable law that a solver has built in, fitted to a model in every mode."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from workbench.arrays import Floats
 from workbench.classical.cycle_fit import fit_to_cycles
-from workbench.classical.cycles import Cycles, History, Rules
+from workbench.classical.cycles import Cycles, History, Rules, damage
 from workbench.classical.fitter import Fitter
-from workbench.classical.laws import BuiltIn, is_stable
+from workbench.classical.laws import MODULI, BuiltIn, is_stable
 from workbench.classical.modes import Path
 from workbench.materials.database import Database
+from workbench.materials.kinematics import deviator
 from workbench.materials.misfit import merge, residuals
 from workbench.pann.model import Model
 
@@ -38,6 +39,26 @@ class Card:
     @property
     def error(self) -> float:
         return float(np.sqrt(np.mean(self.errors**2)))
+
+    def with_bulk_modulus(self, K: float) -> "Card":
+        """For an incompressible law. K is in its unit of stress."""
+        return replace(self, law=replace(self.law, parameters=self.law.parameters | {"K": K}, incompressible=False))
+
+    def in_unit(self, per_MPa: float) -> "Card":
+        """With another unit of stress. FEBio's damage sets in at the root of an energy."""
+        parameters = {name: value * (per_MPa if name in MODULI else 1) for name, value in self.law.parameters.items()}
+        factors = {"m": per_MPa, "mu": per_MPa**0.5}
+        softening = {name: value * factors.get(name, 1) for name, value in self.history.softening.items()}
+        law, history = replace(self.law, parameters=parameters), replace(self.history, softening=softening)
+        return replace(self, law=law, history=history)
+
+    def slow_loading(self, F: Floats) -> Floats:
+        """The Cauchy stress (n, 3, 3) in an infinitely slow first loading, where only FEBio's damage shows."""
+        stress = self.law.cauchy_stress(F)
+        if "Dmax" not in self.history.softening:
+            return stress
+        W = np.maximum(self.law.energy_seen(F, self.law.fibres), 0.0)
+        return stress - damage(W, self.history.softening)[:, None, None] * deviator(stress)
 
 
 def elastic_cards(model: Model, paths: Sequence[Path], solver: Solver) -> list[Card]:

@@ -49,6 +49,11 @@ class History:
     prony: tuple[tuple[float, float], ...] = ()  # g_i relative to the long-term modulus, and tau_i in s
 
 
+def damage(Wmax: Floats, p: dict[str, float]) -> Floats:
+    """FEBio's, from its parameters Dmax, mu and alpha."""
+    return -p["Dmax"] * np.expm1(-((np.sqrt(2 * Wmax) / p["mu"]) ** p["alpha"]))
+
+
 class _FirstLoading(NamedTuple):
     """A law at each level of each path, (levels, paths, ...) in MPa."""
 
@@ -112,7 +117,7 @@ class Cycles:
         p = history.softening
         eta = 1.0
         if p and rules.softening == "damage":
-            s = s * (1 + p["Dmax"] * np.expm1(-((np.sqrt(2 * Wmax) / p["mu"]) ** p["alpha"])))
+            s = s * (1 - damage(Wmax, p))
         elif p:
             eta = 1 - erf((Wmax - W) / (p["m"] + p["beta"] * Wmax)) / p["r"]
         kirchhoff = eta * s + spherical

@@ -1,13 +1,16 @@
 """``workbench check``: what a scenario and its files were understood to say, without running a solver."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from workbench.curves.curve import Curve, database_of, fitted
 from workbench.io.journal import Journal
+from workbench.measurement.measurement import Measurement
 from workbench.runs.pipeline import Pipeline
 from workbench.runs.plan import Given
 from workbench.runs.sweep import Sweep
 from workbench.scenario.file import Source
+from workbench.scenario.sections import Scenario
 
 
 def check(source: Source, folder: Path) -> Iterator[str]:
@@ -15,27 +18,52 @@ def check(source: Source, folder: Path) -> Iterator[str]:
     sweep = Sweep.of(source, Given())
     pipeline = sweep.runs[0][1] if sweep else Pipeline.of(source, Given())
     scenario = pipeline.scenario
+    tests = []
     for number, settings in enumerate(scenario.measurement, start=1):
         from workbench.cli.understood import describe
         from workbench.measurement.reading import read_measurement
         from workbench.report.pictures.specimen import draw_specimen
 
-        test = read_measurement(settings, scenario.material.families == 0)
-        yield describe(test).rstrip()
+        tests.append(read_measurement(settings, scenario.material.families == 0))
+        yield describe(tests[-1]).rstrip()
         picture = folder / (f"check-{number}.png" if number > 1 else "check.png")
         folder.mkdir(parents=True, exist_ok=True)
-        draw_specimen(test, picture)
+        draw_specimen(tests[-1], picture)
         yield f"The mesh and its boundaries are drawn in {picture}\n"
-    if scenario.curves:
+    curves = []
+    for file in scenario.curves:
         from workbench.cli.understood import describe_curves
-        from workbench.curves.reading import read_curves
+        from workbench.curves.reading import read_file
 
-        for file in scenario.curves:
-            journal = Journal()
-            yield describe_curves(file.file.name, read_curves(file, scenario.material.families > 0, journal), journal)
+        journal = Journal()
+        specimens = read_file(file, scenario.material.families > 0, journal)
+        curves += specimens
+        yield describe_curves(file.file.name, database_of(specimens), journal)
+    if (tests or curves) and not pipeline.given.model:
+        _check_fit(scenario, tests, curves)
+    if pipeline.given.model:
+        from workbench.pann.model_file import load_model
+
+        load_model(pipeline.given.model)
+    if scenario.simulation and any(stage.step == "simulate" for stage in pipeline.wanted):
+        from workbench.cli.check_part import check_part
+
+        yield from check_part(scenario.simulation, folder)
     yield (
         "The scenario is valid. "
         + (f"Each of its {len(sweep.runs)} runs has" if sweep else "It has")
         + " these stages:"
     )
     yield from (f"  {stage.title}" for stage in pipeline.wanted if stage.title)
+
+
+def _check_fit(scenario: Scenario, tests: Sequence[Measurement], curves: Sequence[Curve]) -> None:
+    """Raises what the identification and the training would, of data that reads well and does not suit the settings."""
+    from workbench.ddi.identification import check_tests
+    from workbench.pann.inference.histories import check_times
+
+    fitted_tests = [test for test in tests if test.use == "fit"]
+    if fitted_tests:
+        check_tests(fitted_tests, scenario.identification, scenario.material)
+    timed = any(own.times is not None for own in (*fitted_tests, *fitted(curves)))
+    check_times(scenario.material.behaviour, timed)

@@ -173,7 +173,8 @@ def _export(arguments: Namespace) -> None:
     from workbench.exporting.writer import export
     from workbench.pann.model_file import load_model
 
-    text = export(load_model(arguments.model), arguments.to, arguments.model)
+    options = {name: getattr(arguments, name) for name in ("units", "law", "bulk_modulus", "density", "deck")}
+    text = export(load_model(arguments.model), arguments.to, arguments.model, **options)
     path = arguments.output
     if path is None:
         print(text, end="")

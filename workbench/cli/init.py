@@ -8,9 +8,10 @@ from pathlib import Path
 from workbench.cli.init_curves import curve_sections
 from workbench.cli.init_fields import euclid_sections, field_sections, unknown_field_sections
 from workbench.cli.init_rows import Row, Section
-from workbench.cli.survey import Folder
+from workbench.cli.survey import TABLE_SUFFIXES, Folder
 from workbench.errors import InputError
 from workbench.io.journal import some
+from workbench.measurement.settings import matches
 
 MATERIAL = Section("[material]", [Row("behaviour", "auto", "the simplest of elastic, softening and viscous that fits")])
 COMMENT_COLUMN = 44  # comments are aligned, but not further right than this
@@ -21,12 +22,9 @@ def scenario_for(folder: Path, scenario_folder: Path) -> str:
     if not folder.is_dir():
         raise InputError(folder, "there is no such folder", "Give the folder that holds the exports")
     content = Folder(folder.resolve())
-    sections = (
-        euclid_sections(content)
-        or field_sections(content)
-        or curve_sections(content)
-        or unknown_field_sections(content)
-    )
+    sections = euclid_sections(content) or field_sections(content)
+    sections += curve_sections(content, taken=_named_in(sections))
+    sections = sections or unknown_field_sections(content)
     if not sections:
         held = some([path.name for path in content.files], 8) or "no files"
         cause = f"no series of displacement fields and no curves are recognised. It holds {held}"
@@ -43,7 +41,18 @@ def scenario_for(folder: Path, scenario_folder: Path) -> str:
             comment = "".join(filter(str.isprintable, row.comment))  # it may quote a file
             lines.append(f"{assignment:<{width}}  # {comment}")
         lines.append("")
+    named = _named_in(sections)
+    left_out = [path for path in content.files if path not in named and path.suffix.lower() in TABLE_SUFFIXES]
+    if left_out and sections[0].rows[0].key != "format":
+        listed = some([str(path.relative_to(folder.resolve())) for path in left_out], 12)
+        lines.append("".join(filter(str.isprintable, f"# These tables are not used: {listed}")) + "\n")
     return "\n".join(lines)
+
+
+def _named_in(sections: list[Section]) -> set[Path]:
+    rows = [row for section in sections for row in section.rows]
+    frames = {path for row in rows if row.key == "frames" for path in matches(str(row.value))}
+    return frames | {row.value for row in rows if isinstance(row.value, Path)}
 
 
 def _assignment(row: Row, scenario_folder: Path) -> str:

@@ -1,6 +1,7 @@
 """The [curves] that `workbench init` proposes for the tables of homogeneous tests in a folder."""
 
 import re
+from pathlib import Path
 
 from workbench.cli.init_rows import Row, Section, dimension_row, fill_in, optional
 from workbench.cli.survey import MOST_FILES, Folder
@@ -22,14 +23,18 @@ _STRESS_WORDS = re.compile(r"stress|sigma|\btau|spannung|[\u03c3\u03c4]")
 FEWEST_ROWS = 4  # of a bare pair of columns that is taken for a curve
 
 
-def curve_sections(content: Folder) -> list[Section]:
-    """Every table of homogeneous tests. Logs and bare pairs of columns count unless they lie beside unknown frames."""
-    tables = [table for path in content.files[:MOST_FILES] if (table := content.table(path))]
+def curve_sections(content: Folder, taken: set[Path]) -> list[Section]:
+    """Every table of homogeneous tests but those that are ``taken``.
+
+    Beside frames, a log or a bare pair of columns is likelier to be theirs, and does not count.
+    """
+    paths = [path for path in content.files if path not in taken][:MOST_FILES]
+    tables = [table for path in paths if (table := content.table(path))]
     found = [(table, rows) for table in tables if (rows := content.attempt(_rows, table))]
     curves = {table.path for table, _ in found}
-    has_unknown_frames = any(len(paths) > 1 and curves.isdisjoint(paths) for paths in content.families().values())
-    if has_unknown_frames:
-        found = [(table, rows) for table, rows in found if find_measure(table, STRAINS) is not None]
+    if taken or any(len(paths) > 1 and curves.isdisjoint(paths) for paths in content.families().values()):
+        strains = [*STRAINS, *(name for names, _ in MEASURES.values() for name in names)]
+        found = [(table, rows) for table, rows in found if find_measure(table, strains) is not None]
     heading = "[curves]" if len(found) == 1 else "[[curves]]"
     return [Section(heading, rows) for _, rows in found]
 

@@ -1,6 +1,8 @@
 """The [measurement] that `workbench init` proposes for the displacement fields in a folder."""
 
 import glob
+import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -43,15 +45,29 @@ def euclid_sections(content: Folder) -> list[Section]:
 
 
 def field_sections(content: Folder) -> list[Section]:
-    """A series of frames in a layout that is known."""
-    survey = content.survey()
-    if survey is None:
-        return []
+    """One for each series of frames in a layout that is known."""
+    surveys = content.surveys()
+    series = [matches(survey.probe.frames) for survey in surveys]
+    if len(surveys) == 1:
+        return [Section("[measurement]", _field_rows(content, surveys[0], series[0], []))]
+    sections = []
+    for survey, paths in zip(surveys, series, strict=True):
+        place = os.path.relpath(survey.probe.frames, os.path.commonpath([own[0].parent for own in series]))
+        name = Row("name", re.split(r"[/*\[]", place)[0].strip("_-. ") or place, "for the report")
+        rows = _field_rows(content, survey, paths, [own for own in series if own is not paths])
+        use = optional("use", "validate", "to keep it out of the fit, and have it predicted")
+        sections.append(Section("[[measurement]]", [name, *rows, use]))
+    return sections
+
+
+def _field_rows(content: Folder, survey: Survey, paths: list[Path], others: list[list[Path]]) -> list[Row]:
+    """``others`` are the frames of the folder's other specimens."""
     probe, series = survey.probe, survey.series
     first, last = survey.frames[0], survey.frames[-1]
-    paths = matches(probe.frames)
     count = len(series.names)
-    files = content.companions({*paths, *filter(None, [probe.nodes])}, count, survey)
+    taken = {*paths, *filter(None, [probe.nodes]), *(path for own in others for path in own)}
+    choices = content.companions(paths, taken, survey, rivals=[own[0] for own in others])
+    files = {key: own[0] for key, own in choices.items()}
     # Only the file of nodes with which the frames could be read counts.
     files.pop("nodes", None)
     if probe.nodes:
@@ -71,7 +87,19 @@ def field_sections(content: Folder) -> list[Section]:
     if matrices and "X" not in matrices:
         rows.append(fill_in("grid_pitch", 0.5, "the distance between rows and columns, in mm"))
     rows += [_load_axis(survey), _out_of_plane(last, probe.dimension)]
-    return [Section("[measurement]", rows)]
+    return _left_open(rows, choices)
+
+
+def _left_open(rows: list[Row], choices: dict[str, list[Path]]) -> list[Row]:
+    """A key for which several files are equally likely is for the user to choose."""
+    opened = []
+    for row in rows:
+        if len(rivals := choices.get(row.key, [])) < 2 or row.key == "nodes":
+            opened.append(row)
+            continue
+        opened.append(fill_in(row.key, rivals[0], f"{len(rivals)} files could be it. Choose one"))
+        opened += [optional(row.key, path, "or this") for path in rivals[1:]]
+    return opened
 
 
 def unknown_field_sections(content: Folder) -> list[Section]:
@@ -80,7 +108,8 @@ def unknown_field_sections(content: Folder) -> list[Section]:
     table = content.table(paths[0]) if len(paths) > 1 else None
     if table is None or len(table.names) < 2 or len(table) < FEWEST_POINTS:
         return []
-    files = content.companions(set(paths), len(paths), None)
+    choices = content.companions(paths, set(paths), None)
+    files = {key: own[0] for key, own in choices.items()}
     nodes = content.table(files["nodes"]) if "nodes" in files else None
     dimension = 3 if nodes is not None and content.attempt(_is_solid, nodes) else 2
     coordinates = [] if nodes else ["x", "y"]
@@ -99,7 +128,7 @@ def unknown_field_sections(content: Folder) -> list[Section]:
         fill_in("load_axis", "y", "the direction of the force"),
         _out_of_plane(None, dimension),
     ]
-    return [Section("[measurement]", rows)]
+    return [Section("[measurement]", _left_open(rows, choices))]
 
 
 def _is_solid(nodes: Table) -> bool:

@@ -1,9 +1,10 @@
 """What a folder of exports seems to hold: a series of frames, and the files that go with it."""
 
 import glob
+import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -79,35 +80,87 @@ class Folder:
                 stem = COMPONENT.sub("0", path.name) if COMPONENT.search(path.name) else path.stem
                 name = re.sub(r"\d(.*\d)?", "*", glob.escape(stem)) + glob.escape(path.suffix)
                 found[f"{glob.escape(str(path.parent))}/{name}"].append(path)
+        found = {
+            own: paths for pattern, family in found.items() for own, paths in _by_specimen(pattern, family).items()
+        }
         ranked = sorted(found, key=lambda pattern: (not pattern.endswith(".pvd"), -len(found[pattern])))[:MOST_FILES]
         return {_narrowed(pattern, found[pattern]): found[pattern] for pattern in ranked}
 
-    def survey(self) -> Survey | None:
-        """The first family that can be read as frames, or else all files of one kind, or else a single frame."""
+    def surveys(self) -> list[Survey]:
+        """Every family that can be read as frames, or else all files of one kind, or else a single frame."""
         families = self.families()
         singles = [paths[0] for paths in families.values() if len(paths) == 1]
         nodes = [path for path in singles if re.search(_NAMED["nodes"], path.stem.lower()) or path.suffix == ".inp"]
         kinds = (f"{Path(pattern).parent}/*{Path(pattern).suffix}" for pattern in families)
-        lone = None
+        found: list[Survey] = []
+        lone = []
         for pattern in dict.fromkeys([*families, *kinds]):
+            if found and (pattern not in families or _suffix(pattern) != _suffix(found[0].probe.frames)):
+                continue  # the same frames in another format are no further specimen
             looks = (self.attempt(_survey, probe) for probe in _probes(pattern, nodes[:3]))
-            if (survey := next(filter(None, looks), None)) and len(survey.series.names) > 1:
-                return survey
-            lone = lone or (survey if survey and survey.frames[0].displacements is not None else None)
-        return lone
+            if (survey := next(filter(None, looks), None)) is None:
+                continue
+            if len(survey.series.names) > 1:
+                found.append(survey)
+            elif survey.frames[0].displacements is not None:
+                lone.append(survey)
+        return sorted(found, key=lambda survey: natural_key(survey.probe.frames)) or lone[:1]
 
-    def companions(self, taken: set[Path], count: int, survey: Survey | None) -> dict[str, Path]:
-        """Files by the key that would name them. Of several, one with a row for each of ``count`` frames is taken."""
-        found: dict[str, list[Path]] = defaultdict(list)
+    def companions(
+        self, frames: Sequence[Path], taken: set[Path], survey: Survey | None, rivals: Sequence[Path] = ()
+    ) -> dict[str, list[Path]]:
+        """The files that may go with these ``frames``, by the key that would name them. Several are equally likely.
+
+        ``rivals`` are a frame of each other specimen. A file that is more akin to one of those belongs to that.
+        """
+        count = len(survey.series.names) if survey else len(frames)
         known = (*TABLE_SUFFIXES, *MESH_SUFFIXES, *GEOMETRY_SUFFIXES)
-        for path in [path for path in self.files if path not in taken and path.suffix.lower() in known][:MOST_FILES]:
+        paths = [path for path in self.files if path not in taken and path.suffix.lower() in known]
+        paths = [path for path in paths if all(kinship(path, frames[0]) >= kinship(path, other) for other in rivals)]
+        found: dict[str, list[Path]] = defaultdict(list)
+        for path in paths[:MOST_FILES]:
             if survey and path.suffix.lower() in MESH_SUFFIXES and self.attempt(_is_their_mesh, path, survey):
                 found["elements"].append(path)
             elif path.suffix.lower() in GEOMETRY_SUFFIXES:
                 found["outline"].append(path)
             elif (table := self.table(path)) and (key := self.attempt(_purpose, table)):
                 found[key].append(path)
-        return {key: max(paths, key=lambda path: len(self.table(path) or ()) == count) for key, paths in found.items()}
+
+        def likelihood(path: Path) -> tuple[tuple[int, int], bool]:
+            return kinship(path, frames[0]), len(self.table(path) or ()) == count
+
+        best = {key: max(map(likelihood, paths)) for key, paths in found.items()}
+        return {key: [path for path in paths if likelihood(path) == best[key]] for key, paths in found.items()}
+
+
+def kinship(path: Path, frame: Path) -> tuple[int, int]:
+    """How closely a file belongs to a frame: the folders that they share, and then the words of their other names."""
+    shared = Path(os.path.commonpath([path.parent, frame.parent]))
+
+    def words(own: Path, is_frame: bool) -> set[str]:
+        name = own.relative_to(shared).with_suffix("").as_posix().casefold()
+        found = [word.lstrip("0") for word in re.findall(r"\d+|[^\W\d_]+", name)]
+        return set(found[:-1] if is_frame else found)  # the last word of a frame is its own number
+
+    return len(shared.parts), len(words(path, is_frame=False) & words(frame, is_frame=True))
+
+
+def _suffix(pattern: str) -> str:
+    return Path(pattern).suffix.lower()
+
+
+def _by_specimen(pattern: str, paths: list[Path]) -> dict[str, list[Path]]:
+    """Files such as s1_00.csv to s2_12.csv are two series, since their last number starts again."""
+    by_prefix = defaultdict(list)
+    counters = []
+    for path in paths:
+        parts = re.fullmatch(r"(.*\d\D+?)(\d+)(\D*)", path.stem)
+        if parts is None or COMPONENT.search(path.name):
+            return {pattern: paths}
+        by_prefix[f"{glob.escape(str(path.parent / parts[1]))}*{glob.escape(parts[3] + path.suffix)}"].append(path)
+        counters.append(parts[2])
+    are_series = all(len(own) > 2 for own in by_prefix.values()) and len(set(counters)) < len(counters)
+    return dict(by_prefix) if are_series else {pattern: paths}
 
 
 def _narrowed(pattern: str, paths: list[Path]) -> str:

@@ -53,14 +53,11 @@ def identify(
     denoised: list[Measurement] = []  # stays empty on the other ranks
 
     def prepare() -> _Survey:
-        _check(tests, state_model, material)
+        check_tests(tests, settings, material)
         results = [denoise(test) if settings.denoise else Denoised(test, 0.0, 0.0) for test in tests]
         pairs = zip(results, tests, strict=True)
         denoised.extend(replace(result.measurement, blind=blind_cells(test)) for result, test in pairs)
         histories = needs_histories(denoised, material.behaviour)
-        if histories and state_model == "constant":
-            fix = 'Leave it unset, or set material.behaviour = "elastic"'
-            raise InputError("the scenario", "constant states have no memory", fix, "identification.state_model")
         return _Survey(
             pseudo_stiffness=settings.pseudo_stiffness or estimate_pseudo_stiffness(denoised[0]),
             strain_noise=max(result.strain_noise for result in results),
@@ -105,8 +102,12 @@ def identify(
     )
 
 
-def _check(tests: Sequence[Measurement], state_model: str, material: MaterialSettings) -> None:
-    if material.families and state_model == "isotropic":
+def check_tests(tests: Sequence[Measurement], settings: IdentificationSettings, material: MaterialSettings) -> None:
+    """Raises InputError if they cannot be identified together with these settings."""
+    if settings.state_model == "constant" and needs_histories(tests, material.behaviour):
+        fix = 'Leave it unset, or set material.behaviour = "elastic"'
+        raise InputError("the scenario", "constant states have no memory", fix, "identification.state_model")
+    if material.families and settings.state_model == "isotropic":
         cause = "isotropic material states cannot describe a material with fibres"
         raise InputError("the scenario", cause, 'Use "affine" or leave it unset', "identification.state_model")
     for test in tests:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.classical.cards import Card, Solver, fit_card
+from workbench.classical.cards import Card, Solver, elastic_cards, fit_card, suitable_laws
 from workbench.classical.cycles import Rules
 from workbench.classical.laws import title_of
 from workbench.classical.modes import covered_paths
@@ -16,6 +16,8 @@ from workbench.pann.model import Model
 
 _ISOTROPIC = ("neo-hooke", "mooney-rivlin", "yeoh", "ogden")
 _QUADRATIC = dict.fromkeys(_ISOTROPIC, "quadratic")
+# FEBio up to 4.11 leaves the factor i out of the stress of c_i (I1 - 3)^i, so its Yeoh law is not Yeoh's.
+_WITHOUT_YEOH = {name: volume for name, volume in _QUADRATIC.items() if name != "yeoh"}
 _FIBRES = {"holzapfel": "simo-taylor"}
 SOLVERS = {
     "abaqus-card": Solver("Abaqus", _QUADRATIC | _FIBRES, "hyperfoam", Rules("pseudo-elastic", "stress")),
@@ -25,7 +27,7 @@ SOLVERS = {
     "dyna-card": Solver(
         "LS-DYNA", dict.fromkeys(_ISOTROPIC, "miehe") | _FIBRES, "hill-foam", Rules("pseudo-elastic", "strain")
     ),
-    "febio-card": Solver("FEBio", _QUADRATIC | _FIBRES, "unconstrained-ogden", Rules("damage", "stress")),
+    "febio-card": Solver("FEBio", _WITHOUT_YEOH | _FIBRES, "unconstrained-ogden", Rules("damage", "stress")),
 }
 # The memory that a solver's law for fibres takes, where that is not every kind.
 _WITH_FIBRES = {"ansys-card": ("elastic", "viscous"), "dyna-card": ("elastic",)}
@@ -37,16 +39,31 @@ _NEAR_REST = 0.9
 _BEYOND_LAST = 1.01  # all curves end at this multiple of the last peak
 
 
-def card_values(model: Model, to: str, source: Path) -> dict[str, Any]:
-    """What the template of a card needs."""
+def abaqus_cards(model: Model) -> list[Card]:
+    """Of an elastic model: every law that can be exported to Abaqus, with the numbers of its file, in MPa."""
+    paths = covered_paths(model.as_fitted)
+    cards = elastic_cards(model.as_fitted, paths, SOLVERS["abaqus-card"]) if paths else []
+    return [card.with_bulk_modulus(model.bulk_modulus) if model.bulk_modulus else card for card in cards]
+
+
+def card_values(model: Model, to: str, source: Path, law: str | None, per_MPa: float) -> dict[str, Any]:
+    """What the template of a card needs, in the unit of stress that has so many ``per_MPa``."""
     solver = SOLVERS[to]
+    bulk_modulus, model = model.bulk_modulus, model.as_fitted
+    if law is not None and law not in (laws := suitable_laws(model, solver)):
+        cause = f"{solver.name} has no law {law!r} that suits this model"
+        raise InputError(source, cause, f"Use one of {', '.join(laws)}")
     if len(model.fibres) and to in _WITH_FIBRES and model.behaviour not in _WITH_FIBRES[to]:
         cause = f"this model has fibres and is {model.behaviour}, and the law of {solver.name} for fibres cannot be"
         raise InputError(source, cause, "Export it with --to abaqus-card, febio-card, umat, calculix or ufl")
     if not (paths := covered_paths(model)):
         cause = "its data covered no tension, compression or shear to which a card could be fitted"
         raise InputError(source, cause, "Train it on a test that stretches the material")
-    card = fit_card(model, paths, solver)
+    card = fit_card(model, paths, solver, law)
+    if card is None:
+        cause = f"the best fit of {'the law ' + law if law else 'every law'} to this model is not stable"
+        raise InputError(source, cause, "Choose another with --law, or export the model itself with --to umat")
+    card = (card.with_bulk_modulus(bulk_modulus) if bulk_modulus else card).in_unit(per_MPa)
     modes = {}
     for mode in dict.fromkeys(path.mode for path in paths):
         own = [k for k, path in enumerate(paths) if path.mode == mode]

@@ -75,6 +75,11 @@ class Material(ABC):
         """`"elastic"`, `"softening"`, `"viscous"` or `"softening-viscous"`."""
         return self.memory.behaviour
 
+    @property
+    def anisotropic(self) -> bool:
+        """Whether the fresh material has directions of its own."""
+        return len(self.fibres) > 0
+
     def energy(self, F: ArrayLike, fibres: ArrayLike | None = None) -> Floats:
         """The energy psi for each undeformed volume, (n,) in MPa, of deformation gradients F (n, 3, 3)."""
         with np.errstate(invalid="ignore", divide="ignore"):

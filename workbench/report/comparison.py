@@ -127,7 +127,9 @@ def _figure(responses: dict[str, dict[str, _Response]], stretches: dict[str, Flo
         of_mode: Sequence[_Response] = [own[mode] for own in responses.values()]
         for name, own, colour in zip(responses, of_mode, cycle(COLOURS), strict=False):
             for half_width, alpha in ((own.of_a_specimen, 0.1), (own.of_the_mean, 0.2)):
-                ax.fill_between(stretch, own.stress - half_width, own.stress + half_width, color=colour, alpha=alpha, lw=0)
+                ax.fill_between(
+                    stretch, own.stress - half_width, own.stress + half_width, color=colour, alpha=alpha, lw=0
+                )
             ax.plot(stretch[own.covered], own.stress[own.covered], color=colour, linewidth=2, label=f" {plain(name)}")
             ax.plot(stretch, own.stress, "--", color=colour, linewidth=1)
         # The softest material at the end, or any within its data, sets the scale: an extrapolation may run away.

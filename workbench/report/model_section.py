@@ -41,7 +41,12 @@ def energy(content: Content) -> Iterator[Block]:
             "Where there are no points, the model has seen no data."
         )
         yield Picture.of(plots.data_against_model(database, content.model_stresses[origin], origin), caption)
-        rows.append((f"{'Error of fit to' if content.is_fitted else 'Error against'} the {origin}", percent(content.stress_errors[origin])))
+        rows.append(
+            (
+                f"{'Error of fit to' if content.is_fitted else 'Error against'} the {origin}",
+                percent(content.stress_errors[origin]),
+            )
+        )
     if content.reference and content.identification:
         score = scoring.model_scores(model.as_fitted, content.identification, content.reference)["r2_mechanical"]
         rows.append(("R² against the true material", f"{score:.6f}"))

@@ -90,9 +90,7 @@ class Programme:
             shown = tuple(name for name, kinds in behaviours().items() if all(map(self.shows, kinds)))
             return shown, self._not_tried()
         kinds = behaviours()[behaviour]
-        if self.rates is None and any(kind.rate_dependent for kind in kinds):
-            fix = "Give measurement.frame_times or frame_interval, or a column time in the curves"
-            raise InputError("material.behaviour", f'"{behaviour}" needs the times of the data, and has none', fix)
+        check_times(behaviour, timed=self.rates is not None)
         return (behaviour,), self._guessed([kind for kind in kinds if not self.shows(kind)])
 
     def _not_tried(self) -> Caution | None:
@@ -114,6 +112,12 @@ class Programme:
         phenomena = " and the ".join(kind.phenomenon for kind in hidden)
         cause = f"The data has no unloading, so the {phenomena} of the model is a guess."
         return Caution(Kind.UNDETERMINED, cause, "Add cycles.")
+
+
+def check_times(behaviour: str, timed: bool) -> None:
+    if not timed and any(kind.rate_dependent for kind in behaviours().get(behaviour, ())):
+        fix = "Give measurement.frame_times or frame_interval, or a column time in the curves"
+        raise InputError("material.behaviour", f'"{behaviour}" needs the times of the data, and has none', fix)
 
 
 def _leading_histories(times: Floats, peaks: Floats) -> Mask:
