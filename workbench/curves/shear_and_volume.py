@@ -50,7 +50,7 @@ def read_volumetric(table: Table, settings: CurvesSettings, journal: Journal) ->
     pressure = _stress(table, _column(table, ("pressure",)), settings)
     lowest, highest = _VOLUME_RATIOS
     cause = f"the volume ratio is not between {lowest:g} and {highest:g}"
-    refuse(table, (J < lowest) | (J > highest), cause, "Give the volume over the unloaded volume, which starts at 1")
+    refuse(table, (lowest > J) | (highest < J), cause, "Give the volume over the unloaded volume, which starts at 1")
     if (1 - J) @ pressure <= 0:
         cause = "the pressure does not rise as the volume shrinks"
         raise InputError(table.path, cause, "Count a compression as a positive pressure and a volume ratio below 1")

@@ -19,16 +19,20 @@ class Grid:
     """Each rank holds some cells and their nodes. The displacement has the same nodes as the geometry."""
 
     def __init__(self, comm: Communicator, cell: Cell, points: Floats, cells: Integers) -> None:
-        """``points`` and ``cells``, in basix's order, are read on rank 0 only."""
-        dimension = cell.nodes.shape[1]
+        """``points`` and ``cells``, in basix's order, are read on rank 0 only.
+
+        The displacement has as many components as the points. Those of a section have three, and lie in z = 0.
+        """
+        components = points.shape[1]
         self.comm = comm
         self.cell = cell
-        self.vector: Any = basix.ufl.blocked_element(cell.element, shape=(dimension,))
+        self.vector: Any = basix.ufl.blocked_element(cell.element, shape=(components,))
         if comm.rank:
-            points = np.empty((0, dimension))
+            points = points[:0]
             cells = np.empty((0, len(cell.nodes)), dtype=np.int64)
-        self.mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(self.vector), points)
-        self.points: Floats = self.mesh.geometry.x[:, :dimension]
+        geometry: Any = basix.ufl.blocked_element(cell.element, shape=(cell.dimension,))
+        self.mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(geometry), points[:, : cell.dimension].copy())
+        self.points: Floats = self.mesh.geometry.x[:, :components]
         self.cells: Integers = self.mesh.geometry.dofmaps[0]
         # The numbers that this rank's nodes and cells have in the whole mesh.
         self.node_numbers = np.asarray(self.mesh.geometry.input_global_indices)

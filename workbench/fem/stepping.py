@@ -42,10 +42,13 @@ class Path(Protocol):
 
 
 def march(
-    path: Path, targets: Sequence[float], smallest: float = SMALLEST_STEP, largest: float = float("inf")
+    path: Path,
+    targets: Sequence[float],
+    smallest: float = SMALLEST_STEP,
+    largest: float = float("inf"),
+    load: float = 0.0,
 ) -> Iterator[float]:
-    """Go from load 0 through the rising ``targets``, and yield each once it is accepted. Raises Stopped."""
-    load = 0.0
+    """Go from ``load`` through the rising ``targets``, and yield each once it is accepted. Raises Stopped."""
     step = largest
     finest = smallest / _FINEST
     for target in progress(targets, "Load step"):

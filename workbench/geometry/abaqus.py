@@ -4,8 +4,7 @@ meshio reads neither instances nor surfaces.
 """
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,12 +13,9 @@ from scipy.spatial.transform import Rotation
 
 from workbench.arrays import Floats, Integers
 from workbench.errors import InputError
-from workbench.io.text import read_text
+from workbench.geometry.keywords import GENERATORS, Card, plain, read_cards
 
 SUFFIX = ".inp"
-_KEYWORD_LINE = re.compile(r"^[ \t]*\*(?!\*)((?:.*,[ \t]*\n(?=[^*\n]*=))*.*)\n?", re.MULTILINE)
-_COMMENT = re.compile(r"^[ \t]*\*\*.*", re.MULTILINE)
-_GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM")
 _NONE = np.empty(0, dtype=np.int64)
 
 
@@ -40,55 +36,7 @@ class Deck:
     node_sets: dict[str, Integers]  # rows of the points. Surfaces of nodes are among them.
     element_sets: dict[str, Integers]
     surfaces: dict[str, Integers]  # (faces, 2): the element, and k of its face Sk or else 0
-
-
-@dataclass
-class _Card:
-    keyword: str
-    options: dict[str, str]
-    data: str
-    path: Path
-    line: int
-
-    def rows(self) -> list[list[str]]:
-        lines = (line.strip().rstrip(",") for line in self.data.split("\n"))
-        return [[word.strip().strip('"') for word in line.split(",")] for line in lines if line]
-
-    def words(self) -> list[str]:
-        return self.data.replace(",", " ").split()
-
-    def fault(self, cause: str, fix: str) -> InputError:
-        return InputError(self.path, cause, fix, f"line {self.line}")
-
-    @contextmanager
-    def reading(self) -> Iterator[None]:
-        try:
-            yield
-        except (ValueError, LookupError, OverflowError) as error:
-            cause = f"this *{self.keyword} cannot be read ({str(error)[:80]})"
-            raise self.fault(cause, "Check its options and the lines under it") from error
-
-
-def _cards(path: Path, files: list[Path], cards: list[_Card], parents: tuple[Path, ...] = ()) -> list[_Card]:
-    """Append the cards of a file to ``cards``, and each file that is read to ``files``."""
-    if path.resolve() in parents:
-        raise InputError(path, "it includes itself", "Remove that *INCLUDE")
-    files.append(path)
-    first, *pieces = _KEYWORD_LINE.split(_COMMENT.sub("", read_text(path)))
-    if cards:  # an included file may go on with the data of the card before it
-        cards[-1].data += f"\n{first}"
-    line = 1 + first.count("\n")
-    for head, data in zip(pieces[::2], pieces[1::2], strict=True):
-        keyword, *pairs = (word.partition("=") for word in re.findall(r'(?:"[^"]*"|[^,])+', head or " "))
-        options = {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs}
-        if (name := "".join(keyword[0].upper().split())) != "INCLUDE":
-            cards.append(_Card(name, options, "", path, line))
-        if "INPUT" in options and name in ("INCLUDE", "NODE", "ELEMENT"):
-            _cards(path.parent / options["INPUT"].replace("\\", "/"), files, cards, (*parents, path.resolve()))
-        if cards:
-            cards[-1].data += f"\n{data}"
-        line += 1 + head.count("\n") + data.count("\n")
-    return cards
+    unread: tuple[str, ...] = ()  # the names of surfaces that are combined or cropped from others
 
 
 def included_files(path: Path) -> list[Path]:
@@ -96,15 +44,15 @@ def included_files(path: Path) -> list[Path]:
     files: list[Path] = []
     if path.suffix.lower() == SUFFIX:
         with suppress(InputError):  # reading it will say what is wrong
-            _cards(path, files, [])
+            read_cards(path, files, [])
     return files[1:]
 
 
 class _Names(dict[str, Integers]):
-    """Sets by name, in which letter case does not matter."""
+    """Sets by name, in which neither blanks nor the case of letters matter."""
 
     def spelled(self, name: str) -> str:
-        return name if name in self else next((known for known in self if known.lower() == name.lower()), name)
+        return name if name in self else next((known for known in self if plain(known) == plain(name)), name)
 
     def extend(self, name: str | None, members: Integers) -> None:
         if name:
@@ -120,7 +68,7 @@ class _Items:
     labels: Integers = field(default_factory=_NONE.copy)
     sets: _Names = field(default_factory=_Names)
 
-    def add(self, card: _Card, labels: Integers, name: str | None) -> None:
+    def add(self, card: Card, labels: Integers, name: str | None) -> None:
         self.sets.extend(name, self.start + len(self.labels) + np.arange(len(labels)))
         self.labels = np.r_[self.labels, labels]
         distinct, counts = np.unique(self.labels, return_counts=True)
@@ -144,8 +92,9 @@ class _Reader:
         self.nodes: dict[str, _Items] = {}
         self.elements: dict[str, _Items] = {}
         self.surfaces: dict[str, _Names] = {}
+        self.unread: list[str] = []
 
-    def read(self, scope: str, cards: list[_Card], placement: _Card | None = None) -> None:
+    def read(self, scope: str, cards: list[Card], placement: Card | None = None) -> None:
         first = len(self.points)
         self.nodes[scope] = _Items(sum(map(len, self.points)))
         self.elements[scope] = _Items(sum(len(block.labels) for block in self.blocks))
@@ -154,15 +103,15 @@ class _Reader:
         readers = {"NODE": self._nodes, "ELEMENT": self._elements, "ELSET": self._set, "NSET": self._set}
         for keyword, read in (readers | {"SURFACE": self._surface}).items():
             for card in cards:
-                if card.keyword == keyword and card.data.strip():
+                if card.keyword == keyword and (card.data.strip() or {"NSET", "ELSET"} <= card.options.keys()):
                     with card.reading():
                         read(scope, card)
         if placement:
             with placement.reading():
                 self.points[first:] = [_placed(points, placement.rows()) for points in self.points[first:]]
 
-    def _nodes(self, scope: str, card: _Card) -> None:
-        if card.options.get("SYSTEM", "R").upper() != "R":
+    def _nodes(self, scope: str, card: Card) -> None:
+        if not plain(card.options.get("SYSTEM", "R")).startswith("R"):
             raise card.fault("these nodes are not in Cartesian coordinates", "Write them as x, y, z")
         rows = replace(card, data=card.data.lower().replace("d", "e")).rows()  # Fortran's 1.5D0
         table = np.array([[word or "0" for word in [*row, "", "", ""][:4]] for row in rows], dtype=float)
@@ -171,8 +120,10 @@ class _Reader:
         self.nodes[scope].add(card, table[:, 0].astype(np.int64), card.options.get("NSET"))
         self.points.append(table[:, 1:])
 
-    def _elements(self, scope: str, card: _Card) -> None:
-        kind = card.options["TYPE"].upper()
+    def _elements(self, scope: str, card: Card) -> None:
+        kind = plain(card.options["TYPE"])
+        if "OFFSET" in card.options:
+            raise card.fault("these elements leave out nodes by an OFFSET", "Write each with all of its nodes")
         # Only solids have so many nodes that an element takes several lines.
         count = int(solid[1]) if (solid := re.match(r"D?C3D(\d+)", kind)) else len(card.rows()[0]) - 1
         if not solid and re.search(r"[A-Za-z]", card.data):
@@ -185,7 +136,7 @@ class _Reader:
         self.elements[scope].add(card, table[:, 0], card.options.get("ELSET"))
         self.blocks.append(Block(kind, table[:, 0], cells))
 
-    def _members(self, card: _Card, scopes: dict[str, _Items], scope: str, words: list[str]) -> Integers:
+    def _members(self, card: Card, scopes: dict[str, _Items], scope: str, words: list[str]) -> Integers:
         """What these labels and names of sets stand for. As in Abaqus, a label of nothing is passed over."""
         instances = {name.lower(): name for name in scopes}
         scope = instances[card.options.get("INSTANCE", scope).lower()]
@@ -200,7 +151,7 @@ class _Reader:
                 found.append(scopes[owner].sets[name])
             else:
                 raise card.fault(f"there is no set {word!r}", "Define it before this line")
-        if "GENERATE" in card.options:
+        if "GENERATE" in card.options and card.data.strip():
             known = scopes[scope].labels
             ranges = [[*map(int, row), 1][:3] for row in card.rows()]
             inside = [(low <= known) & (known <= high) & ((known - low) % max(by, 1) == 0) for low, high, by in ranges]
@@ -208,16 +159,27 @@ class _Reader:
         numbers = np.concatenate([*found, *(scopes[it].find(np.array(labels[it], dtype=np.int64)) for it in labels)])
         return numbers[numbers >= 0]
 
-    def _set(self, scope: str, card: _Card) -> None:
+    def _set(self, scope: str, card: Card) -> None:
         scopes = self.nodes if card.keyword == "NSET" else self.elements
         members = self._members(card, scopes, scope, [word for row in card.rows() for word in row])
+        if card.keyword == "NSET" and "ELSET" in card.options:
+            members = np.r_[members, self._nodes_of(card, scope, card.options["ELSET"])]
         scopes[scope].sets.extend(card.options[card.keyword], members)
 
-    def _surface(self, scope: str, card: _Card) -> None:
-        kind, name = card.options.get("TYPE", "ELEMENT").upper(), card.options["NAME"]
-        if kind == "NODE":
+    def _nodes_of(self, card: Card, scope: str, element_set: str) -> Integers:
+        elements = self._members(card, self.elements, scope, [element_set])
+        starts = np.cumsum([0, *(len(block.labels) for block in self.blocks)])
+        chosen = np.split(np.isin(np.arange(starts[-1]), elements), starts[1:-1])
+        return np.concatenate([block.cells[own].ravel() for block, own in zip(self.blocks, chosen, strict=True)])
+
+    def _surface(self, scope: str, card: Card) -> None:
+        name = card.options["NAME"]
+        kind = card.spelled_out(card.options.get("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
+        if card.options.keys() & {"COMBINE", "CROP"}:
+            self.unread.append(name)
+        elif kind == "NODE":
             self.nodes[scope].sets.extend(name, self._members(card, self.nodes, scope, [r[0] for r in card.rows()]))
-        elif kind == "ELEMENT" and not card.options.keys() & {"COMBINE", "CROP"}:
+        elif kind == "ELEMENT":
             sides: dict[int, list[str]] = {}
             for word, side, *_ in ([*row, ""] for row in card.rows()):
                 sides.setdefault(int(side[1]) if re.fullmatch(r"[sS][1-6]", side) else 0, []).append(word)
@@ -249,13 +211,13 @@ def _merged(scopes: dict[str, _Names]) -> dict[str, Integers]:
 def read_deck(path: Path) -> Deck:
     """Materials, constraints and steps are not read."""
     reader = _Reader()
-    top: list[_Card] = []
-    parts: dict[str, list[_Card]] = {}
-    instances: list[tuple[_Card, list[_Card]]] = []
+    top: list[Card] = []
+    parts: dict[str, list[Card]] = {}
+    instances: list[tuple[Card, list[Card]]] = []
     current = top
-    for card in _cards(path, [], []):
+    for card in read_cards(path, [], []):
         with card.reading():
-            if card.keyword in _GENERATORS and card.data.strip():
+            if card.keyword in GENERATORS and card.data.strip():
                 cause = f"*{card.keyword} makes or moves nodes or elements, which is not read"
                 raise card.fault(cause, "Write the mesh with every node and element spelled out")
             if card.keyword == "PART":
@@ -282,4 +244,5 @@ def read_deck(path: Path) -> Deck:
         node_sets=_merged({scope: items.sets for scope, items in reader.nodes.items()}),
         element_sets=_merged({scope: items.sets for scope, items in reader.elements.items()}),
         surfaces=_merged(reader.surfaces),
+        unread=tuple(reader.unread),
     )

@@ -112,6 +112,26 @@ def generate(gmsh: Gmsh, path: Path, dimension: int, size: float | None) -> None
         raise InputError(path, "it lays out its own elements", "Remove element_size, and set its parameters instead")
 
 
+def fill_outline(gmsh: Gmsh) -> None:
+    """Give a CAD model that is only closed curves its area. The largest loop is the outline, and the others holes."""
+    if gmsh.model.getDimension() != 1 or not gmsh.model.occ.getEntities(1):
+        return
+    occ = gmsh.model.occ
+    occ.removeAllDuplicates()  # curves that meet then share their ends
+    occ.synchronize()
+    curves = np.array([tag for _, tag in gmsh.model.getEntities(1)])
+    ends = np.array([gmsh.model.getAdjacencies(1, tag)[1][[0, -1]] for tag in curves], dtype=np.int64)
+    loop_of = pieces(ends)[ends[:, 0]]
+    loops = [curves[loop_of == number] for number in np.unique(loop_of)]
+
+    def size(loop: Integers) -> float:
+        corners = np.reshape([gmsh.model.getBoundingBox(1, tag) for tag in loop], (-1, 3))
+        return float(np.ptp(corners, axis=0).sum())
+
+    occ.addPlaneSurface([occ.addCurveLoop(loop.tolist()) for loop in sorted(loops, key=size, reverse=True)])
+    occ.synchronize()
+
+
 def nodes(gmsh: Gmsh) -> Floats:
     """Coordinates (largest tag + 1, 3), indexed by gmsh's node tags."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)

@@ -12,7 +12,7 @@ from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY, Functions, Scalar
 from workbench.materials.jet import Jet, differentiate
 from workbench.materials.kinematics import determinant, transpose
-from workbench.materials.mechanism import Strain
+from workbench.materials.mechanism import FOREVER, Strain
 from workbench.materials.memory import Memory
 from workbench.materials.paths import follow
 from workbench.materials.step import StepEnd, deviatoric, finish_step
@@ -181,6 +181,17 @@ class Material(ABC):
             S = deviatoric(list(followed.stress.reshape(sym.IN_SPACE, -1)), sym.distortion(flat))
             P = P + determinant(flat)[:, None, None] ** (-2 / 3) * flat @ sym.matrix(S)
         return _cauchy(_admitted(P), flat).reshape(path.shape)
+
+    def dynamic_modulus(self, frequency: ArrayLike) -> np.ndarray:
+        """The complex shear modulus G' + i G'' in MPa of the fresh material, in a small vibration of `frequency` Hz.
+
+        With fibres, it is that of shear in the x-y plane.
+        """
+        hertz = np.asarray(frequency, dtype=float)
+        if not (np.isfinite(hertz) & (hertz >= 0)).all():
+            raise ValueError("A frequency must be finite and not negative.")
+        slow = self.update(np.eye(3)[None], self.initial_state(1), FOREVER)[1][0, 0, 1, 0, 1]
+        return slow + self.memory.dynamic_modulus([0.0] * self.memory.size, 2 * np.pi * hertz)
 
     def stored_energy(self, F: Floats, state: Floats, fibres: Floats | None = None) -> Floats:
         """The free energy (n,) in MPa at F, with the state that ``update`` gave for it. Other work is lost."""

@@ -24,6 +24,8 @@ from typing import ClassVar, NamedTuple, Self
 from workbench.materials.functions import Functions, Scalar
 from workbench.materials.symmetric import Symmetric
 
+FOREVER = 1e30  # s: the length of a step in which all that can relax does
+
 # Values by name. Each is a scalar, or a symmetric tensor as a list of its components.
 type State = Mapping[str, Scalar | Symmetric]
 
@@ -107,6 +109,14 @@ class Mechanism(ABC):
     @abstractmethod
     def dissipated(self, start: State, middle: State, end: State, fn: Functions) -> Scalar:
         """The energy in MPa that a step loses, from the states at its start, its middle and its end."""
+
+    def settled(self, state: State) -> State:
+        """The state at rest about which a small vibration is reversible: one from which ``update`` unloads."""
+        return state
+
+    def dynamic_modulus(self, state: State, omega: Scalar) -> Scalar:
+        """The complex shear modulus in MPa that it adds to that of a slow, small vibration. omega is in rad/s."""
+        return 0.0
 
     @classmethod
     def element_count(cls, scales: Scales) -> int:

@@ -146,6 +146,13 @@ class Memory:
         steps = zip(self.mechanisms, self.unpack(start), self.unpack(middle), self.unpack(end), strict=True)
         return sum((mechanism.dissipated(first, half, last, fn) for mechanism, first, half, last in steps), 0.0)
 
+    def settled(self, flat: Sequence[Scalar]) -> list[Scalar]:
+        return self.pack([it.settled(state) for it, state in zip(self.mechanisms, self.unpack(flat), strict=True)])
+
+    def dynamic_modulus(self, flat: Sequence[Scalar], omega: Scalar) -> Scalar:
+        pairs = zip(self.mechanisms, self.unpack(flat), strict=True)
+        return sum((mechanism.dynamic_modulus(state, omega) for mechanism, state in pairs), 0j * omega)
+
     def _stored(self) -> Iterator[tuple[int, Variable]]:
         """The variables of the flat state, each with the number of the mechanism that writes it."""
         seen = set()

@@ -24,6 +24,7 @@ type Shape = Literal["peak", "rest"]
 # The terms that are fitted: a sharp and a broad drop from the peak, and one near rest. Each has its expected m, over
 # the energy that the test reached.
 _TERMS: tuple[tuple[Shape, float], ...] = (("peak", 0.03), ("peak", 0.3), ("rest", 0.15))
+_JUST_ABOVE = 1e-4  # small against the width of any drop, and large against the error of an equilibrium
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ class Softening(Mechanism):
         if self.kind == "peak":
             return fn.erf((Wmax - W) / width) * self.share
         return (fn.exp(-W / width) - fn.exp(-Wmax / width)) * self.share
+
+    def settled(self, state: State) -> State:
+        return {"Wmax": state["Wmax"] * (1 + _JUST_ABOVE)}
 
     def stored_energy(self, state: State, strain: Strain, fn: Functions) -> Scalar:
         """-int_0^W r g dW: what unloading to rest returns less than psi."""

@@ -26,7 +26,7 @@ from typing import Self
 import numpy as np
 
 from workbench.materials import symmetric as sym
-from workbench.materials.functions import Functions, Scalar
+from workbench.materials.functions import NUMPY, Functions, Scalar
 from workbench.materials.mechanism import Mechanism, Scales, State, Strain, Unknown, Update, Variable
 from workbench.materials.symmetric import Symmetric
 
@@ -105,6 +105,11 @@ class Branch(Mechanism):
             slowing = fn.log((chain_stretch - (1.0 - CHAIN_OFFSET)) / CHAIN_OFFSET) * self.hardening
             rate = fn.exp(-slowing) * rate
         return rate, sensitivity
+
+    def dynamic_modulus(self, state: State, omega: Scalar) -> Scalar:
+        """mu i omega / (k + i omega), with the rate k that a relaxed branch has at its chain stretch."""
+        rate, _ = replace(self, thinning=0.0).rate(state["Cv"], state["Cv"], NUMPY)
+        return self.modulus * 1j * omega / (rate + 1j * omega)
 
     def stored_energy(self, state: State, strain: Strain, fn: Functions) -> Scalar:
         return (sym.inner(strain.C, sym.cofactor(state["Cv"])) - 3.0) * (self.modulus / 2)

@@ -46,7 +46,9 @@ def write_report(folder: Path, content: Content) -> list[Caution]:
     else:
         fields = part_fields(simulation, content.reference_simulation)
         deformed = simulation.points + simulation.displacements[simulation.furthest]
-        with rendering(deformed, simulation.cells, fields) as rendered:  # while the other pictures are drawn
+        with rendering(
+            deformed, simulation.cells, fields, simulation.section
+        ) as rendered:  # while the other pictures are drawn
             body = _sections_before_the_part(content)
             try:
                 picture: Block = Picture.of(
@@ -56,7 +58,7 @@ def write_report(folder: Path, content: Content) -> list[Caution]:
                 cause = f"The picture of the 3D part is missing from the report, because {error}."
                 picture = Caution(Kind.MISSING_PICTURE, cause, _TO_SEE_THE_PART)
                 missing.append(picture)
-        part = {"3D part": list(simulated_part(content, picture))}
+        part = {"Part": list(simulated_part(content, picture))}
         body = body | part if content.verification else part | body
     body["Use and repeat"] = list(sections.reproduction(content))
 

@@ -33,6 +33,7 @@ class Map:
     on_nodes: bool = False
     clipped: float = 0.2  # percent at each end that the scale leaves out, so that one stray cell cannot flatten it
     cut: bool = False  # a solid is shown with its near half taken away
+    labels: tuple[str, str] = ("inside", "outside")  # of a field that is false or true
 
     def scale(self) -> ScalarMappable:
         if self.values.dtype == bool:

@@ -62,6 +62,8 @@ def _reactions(simulation: Simulation) -> str:
                     names = (f"{quantity}{suffix}_{axis} {reaction.name} [{unit}]" for axis in "xyz")
                     columns |= zip(names, values.T, strict=True)
     further = {"time [s]": simulation.times, "dissipated_energy [N mm]": simulation.dissipated}
+    further |= {f"stiffness {reaction.name} [N/mm]": reaction.stiffness for reaction in simulation.reactions}
+    further["fluid_pressure [MPa]"] = simulation.fluid_pressure
     columns |= {name: values for name, values in further.items() if values is not None}
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")

@@ -11,8 +11,11 @@ from workbench.report.content import Content
 from workbench.report.fields import von_mises
 from workbench.report.painting import Map
 from workbench.report.pictures.reactions import ROUND_OFF, largest_load, lever, peaks, reaction_figure
-from workbench.simulation.result import Simulation, p31_errors
+from workbench.report.pictures.sections import contact_figure, section_figure
+from workbench.report.pictures.vibration import vibration_figure
+from workbench.simulation.result import RUBBER_DENSITY, Simulation, p31_errors
 
+_CELLS = {"triangle": "triangles", "quad": "quadrilaterals", "tetra": "tetrahedra", "hexahedron": "hexahedra"}
 _WIDE = 0.25  # of a band against its value, from which the first order no longer holds
 
 
@@ -30,6 +33,8 @@ def part_fields(simulation: Simulation, reference: Simulation | None) -> list[Ma
     """What to render on the part at its furthest step."""
     step = simulation.furthest
     stress = _von_mises_map(simulation)
+    if simulation.section:  # its other fields are drawn flat
+        return [stress]
     fields = [stress, replace(stress, title="The same, cut open", cut=True)]
     errors = _errors_in_p31(simulation, reference) if step == len(simulation.loads) - 1 else None
     if reference is not None and errors is not None:
@@ -73,6 +78,8 @@ def simulated_part(content: Content, picture: Block) -> Iterator[Block]:
         return
     yield " ".join(_sentences(simulation, content))
     yield picture
+    if simulation.section:
+        yield from _section(simulation)
     if not simulation.reactions or len(simulation.loads) == 1:
         return
 
@@ -94,14 +101,56 @@ def simulated_part(content: Content, picture: Block) -> Iterator[Block]:
     ]
     header = (f"{source.capitalize()}, {step_in_words(simulation)}", "Force x, y, z (N)", "Moment x, y, z (N mm)")
     yield Table(header, rows)
+    yield from _dynamic_stiffness(simulation, content.reference_simulation)
+
+
+def _section(simulation: Simulation) -> Iterator[Block]:
+    step = simulation.furthest
+    stretch = np.linalg.svd(simulation.deformation[step], compute_uv=False)[:, 0]
+    fields = [_von_mises_map(simulation), Map("Largest stretch", stretch, clipped=0)]
+    if simulation.outside is not None and simulation.outside.any():
+        fields.append(Map("Beyond the range of the data", simulation.outside.any(axis=0)))
+    caption = f"The section {step_in_words(simulation)}. The grey line is where it started."
+    yield Picture.of(section_figure(simulation, fields), caption)
+    if simulation.contact_pressure is not None and simulation.contact_pressure.any():
+        yield Picture.of(contact_figure(simulation), "The contact pressure along the deformed outline.")
+
+
+def _dynamic_stiffness(simulation: Simulation, reference: Simulation | None) -> Iterator[Block]:
+    if not simulation.harmonic:
+        return
+    limit = simulation.highest_static_frequency(RUBBER_DENSITY)
+    caption = f"The vibration about the loaded part at rest. Without inertia, it holds up to about {limit:.2g} Hz."
+    yield Picture.of(vibration_figure(simulation, reference), caption)
+
+    def with_band(value: float, band: float | None, digits: str) -> str:
+        return f"{value:{digits}}" if band is None else f"{value:{digits}} ± {float(f'{band:.2g}'):g}"
+
+    rows = [
+        (
+            f"{it.frequency:g}",
+            f"{it.amplitude:g}" if it.amplitude else "small",
+            with_band(it.stiffness, it.stiffness_band, ".4g"),
+            with_band(it.loss_angle, it.loss_angle_band, ".2f"),
+        )
+        for it in simulation.harmonic
+    ]
+    yield Table(("Frequency (Hz)", "Amplitude (mm)", "Dynamic stiffness (N/mm)", "Loss angle (degrees)"), rows)
 
 
 def _sentences(simulation: Simulation, content: Content) -> Iterator[str]:
     material = "the model" if content.model else "the reference material"
     order = "quadratic" if simulation.cell_type[-1].isdigit() else "linear"  # meshio's names, such as "tetra10"
-    cells = "tetrahedra" if simulation.cell_type.startswith("tetra") else "hexahedra"
+    cells = _CELLS[simulation.cell_type.rstrip("0123456789")]
     yield f"The part “{simulation.name}” was simulated with {material},"
     yield f"on a mesh of {order} {cells} with {simulation.unknowns:,} unknowns."
+    if simulation.section:
+        whole = "the whole ring" if simulation.section == "axisymmetric" else "1 mm of depth"
+        yield f"It is a section, and its forces are those of {whole}."
+    if simulation.leaks:
+        yield f"The seal leaks at {simulation.leak_pressure:.3g} MPa."
+    elif simulation.fluid_pressure is not None:
+        yield f"The fluid reaches {np.abs(simulation.fluid_pressure).max():.3g} MPa."
     if simulation.regions is not None:
         share = simulation.volumes @ (simulation.regions > 0) / simulation.volumes.sum()
         yield f"Other materials make up {percent(share)} of its volume."

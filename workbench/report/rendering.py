@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -24,14 +25,20 @@ class RenderError(Exception):
 
 
 @contextmanager
-def rendering(points: Floats, cells: Integers, fields: Sequence[Map]) -> Iterator[Callable[[], Figure]]:
-    """Start to render each field on this mesh. Yields the function that waits for the figure."""
+def rendering(
+    points: Floats, cells: Integers, fields: Sequence[Map], section: str | None = None
+) -> Iterator[Callable[[], Figure]]:
+    """Start to render each field on this mesh, or on the body that a ``section`` stands for.
+
+    Yields the function that waits for the figure.
+    """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for number, field in enumerate(fields):
             colours = field.scale().to_rgba(field.values.astype(float), bytes=True)[:, :3]
             nodal = field.values if field.on_nodes else np.empty(0)
-            np.savez(folder / f"{number}.npz", points=points, cells=cells, colours=colours, nodal=nodal, cut=field.cut)
+            mesh: dict[str, Any] = {"points": points, "cells": cells, "section": section or ""}
+            np.savez(folder / f"{number}.npz", colours=colours, nodal=nodal, cut=field.cut, **mesh)
         command = [sys.executable, "-P", renderer.__file__, name]
         # The child reads nothing, and what VTK says of missing displays is of no use to the user.
         quiet = subprocess.DEVNULL
@@ -74,5 +81,5 @@ def _figure(images: Sequence[Floats], fields: Sequence[Map]) -> Figure:
         bar.ax.tick_params(labelsize=drawing.TICK_SIZE)
         bar.ax.locator_params(nbins=4)
         if field.values.dtype == bool:
-            bar.set_ticks([0.25, 0.75], labels=["inside", "outside"])
+            bar.set_ticks([0.25, 0.75], labels=field.labels)
     return figure

@@ -13,7 +13,7 @@ def unbroken(text: str) -> Markup:
     """Escaped. A browser would else break a line at those spaces, and after the hyphen that stands for a minus."""
     joined = _BREAKS.sub("\N{NO-BREAK SPACE}", str(escape(text)))
     words = [f'<span class="whole">{word}</span>' if _MINUS.search(word) else word for word in joined.split(" ")]
-    return Markup(" ".join(words))  # noqa: S704 - the text was escaped first
+    return Markup(" ".join(words))
 
 
 def prose(text: str) -> Markup:

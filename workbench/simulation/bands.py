@@ -8,7 +8,7 @@ differ by dx, with
 The derivatives are finite differences: a twin of the part carries a small share of df, with a history of its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,6 +54,7 @@ class Bands:
             for number in range(count)
         ]
         self._shifts = np.zeros((count, self.body.owned))  # of the twins' unknowns from the part's
+        self.deviations: Floats | None = None  # of the twins' resultants in the last step
 
     def advance(self) -> Floats:
         """Follow the step that was just solved. Returns the half width of each resultant, or NaN if it has none.
@@ -61,11 +62,12 @@ class Bands:
         If the linear solver fails, the part goes on without bands.
         """
         resultants = self.problem.resultants(self.problem.now)
+        self.deviations = None
         if not self._twins:
             return np.full_like(resultants, np.nan)
         x = self.body.x
         try:
-            deviations = (self._resultants_of_twins() - resultants) / _SHARE
+            deviations = self.deviations = (self._resultants_of_twins() - resultants) / _SHARE
         except Diverged:
             self._twins = []
             return np.full_like(resultants, np.nan)
@@ -74,6 +76,23 @@ class Bands:
             self.problem.begin_step()
         is_prescribed = np.abs(deviations).max(axis=0) <= _PRESCRIBED * np.abs(resultants)
         return np.where(is_prescribed, 0.0, half_width(resultants, deviations))
+
+    def deviations_of(self, measure: Callable[[States], np.ndarray]) -> np.ndarray | None:
+        """Of any quantity (twins, ...), which ``measure`` takes of the body as it is set, in the given states."""
+        if not self._twins:
+            return None
+        x = self.body.x
+        own = measure(self._states)
+        found = []
+        for twin, shift in zip(self._twins, self._shifts, strict=True):
+            self._assign(twin.materials)
+            of_material = measure(twin.states) - own
+            self._assign(self._materials)
+            self.body.x = x + shift
+            of_deformation = (measure(self._states) - own) / _SHARE
+            self.body.x = x
+            found.append(of_material + of_deformation)
+        return np.array(found)
 
     def _resultants_of_twins(self) -> Floats:
         """(twins, surfaces and obstacles, 3, 3)."""
@@ -139,5 +158,8 @@ def _sample(material: Material, number: int) -> Material:
 def _sum(a: History, b: History, factor: float) -> History:
     """a + factor b."""
     states = [x + factor * y for x, y in zip(a.states, b.states, strict=True)]
-    touches = [Touch(*(np.array(x) + factor * np.array(y))) for x, y in zip(a.touches, b.touches, strict=True)]
+    touches = [
+        Touch(*(x + factor * y for x, y in zip(one, other, strict=True)))
+        for one, other in zip(a.touches, b.touches, strict=True)
+    ]
     return History(states, touches)

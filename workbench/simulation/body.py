@@ -13,6 +13,7 @@ import numpy as np
 from workbench.arrays import Floats, Integers
 from workbench.fem.compiling import Form
 from workbench.fem.grid import Grid
+from workbench.simulation.idealisation import Idealisation
 from workbench.simulation.regions import Region
 from workbench.simulation.solid import PointValues, Solid
 
@@ -32,7 +33,8 @@ class Body:
     ``dofs`` (nodes, 3) are the displacements' indices in ``unknown``. A rank owns the indices below ``owned``.
     """
 
-    def __init__(self, grid: Grid, regions: Sequence[Region]) -> None:
+    def __init__(self, grid: Grid, regions: Sequence[Region], idealisation: Idealisation = Idealisation.SOLID) -> None:
+        self.idealisation = idealisation
         self.grid = grid
         self.regions = regions
         field_count = sum(len(region.fields) for region in regions)
@@ -42,7 +44,7 @@ class Body:
         space = self.unknown.function_space
         self._field_dofs = [space.sub(1 + place).dofmap.list for place in range(field_count)]
         self.owned = self.unknown.x.index_map.size_local * self.unknown.x.block_size
-        self.solids = [Solid(grid, self.unknown, region) for region in regions]
+        self.solids = [Solid(grid, self.unknown, region, idealisation) for region in regions]
 
     @property
     def is_mixed(self) -> bool:
@@ -66,6 +68,11 @@ class Body:
     def displacements(self) -> Floats:
         """Of this rank's nodes, (nodes, 3)."""
         return self.unknown.x.array[self.dofs]
+
+    @property
+    def positions(self) -> Floats:
+        """Of this rank's nodes in the deformed part, (nodes, 3)."""
+        return self.grid.points + self.displacements
 
     def fresh_states(self) -> States:
         return [np.zeros_like(solid.embedded.state) for solid in self.solids]
@@ -97,8 +104,9 @@ class Body:
         return PointValues(*values)
 
     def idle_dofs(self) -> Integers:
-        """This rank's own unknowns of fields outside their regions, which are held at zero."""
+        """This rank's own unknowns that are held at zero: fields outside their regions, and what a section holds."""
         idle = np.zeros(len(self.unknown.x.array), dtype=bool)
+        idle[self.dofs] = self.idealisation.held(self.grid.points, self.grid.largest(self.grid.points[:, 0]))
         for region in self.regions:
             for place in region.fields:
                 idle[self._field_dofs[place]] = True

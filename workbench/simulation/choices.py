@@ -25,9 +25,10 @@ def is_mixed(settings: SimulationSettings, material: Material, cell: Cell) -> tu
         cause = f"At a Poisson's ratio of {poisson:.4f} the part may come out too stiff:"
         return False, [Caution(Kind.UNSUITABLE_SETTING, cause, 'use formulation = "mixed".')]
     mixed = locks or settings.formulation == "mixed"
-    if mixed and cell == Cell("tetrahedron", 1):
-        cause = "the material needs the mixed form, in which linear tetrahedra lock"
-        raise InputError("simulation.order", cause, "Set order = 2, or mesh with hexahedra")
+    if mixed and cell.is_simplex and cell.order == 1:
+        bad, good = ("tetrahedra", "hexahedra") if cell.dimension == 3 else ("triangles", "quadrilaterals")
+        cause = f"the material needs the mixed form, in which linear {bad} lock"
+        raise InputError("simulation.order", cause, f"Set order = 2, or mesh with {good}")
     return mixed, []
 
 
@@ -36,4 +37,5 @@ def is_iterative(settings: SimulationSettings, unknowns: int) -> bool:
         return True
     if "pc_type" in settings.petsc:
         return settings.petsc["pc_type"] not in ("lu", "cholesky")
-    return settings.solver == "auto" and unknowns >= LARGE and not settings.volumes
+    suits_multigrid = not (settings.volumes or settings.section or settings.self_contact)
+    return settings.solver == "auto" and unknowns >= LARGE and suits_multigrid

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.arrays import Floats
-from workbench.simulation.obstacles import Distance
+from workbench.geometry.facets import Distance
 
 # k_t / k. Tuned on the O-ring, a platen and a sphere on a block: more costs iterations, and changes no force by 0.1 %.
 _STICKING = 0.1

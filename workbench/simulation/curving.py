@@ -8,10 +8,6 @@ from workbench.arrays import Floats, Integers
 from workbench.fem.cells import Cell
 from workbench.geometry import meshing
 
-# basix numbers the 27 nodes of a hexahedron so: 8 corners, 12 on the edges, 6 on the faces, and the centre.
-_EDGE_NODES = slice(8, 20)
-_INNER_NODES = slice(20, 27)
-_SERENDIPITY = 20  # nodes of a hexahedron without the inner ones
 _ROUND_OFF = 1e-9  # of a length, against the part's
 _SHIFT = 1e-9  # keeps the graph's Laplacian regular where parallel edges never meet a curve
 
@@ -21,13 +17,22 @@ def labels(rows: Integers) -> Integers:
     return np.unique(np.sort(rows, axis=1), axis=0, return_inverse=True)[1]
 
 
+def _edge_nodes(cell: Cell) -> Integers:
+    return np.flatnonzero(cell.between.sum(axis=1) == 2)
+
+
+def _inner_nodes(cell: Cell) -> Integers:
+    """Those in the middle of a quadrilateral or a hexahedron, which a serendipity cell lacks."""
+    return np.flatnonzero(cell.between.sum(axis=1) > 2)
+
+
 def _blend(cell: Cell) -> Floats:
-    """A 20-node hexahedron has the middles of its faces and its centre at x_c + w (x_e - x_c), (7, 12).
+    """A serendipity cell has its inner nodes at x_c + w (x_e - x_c), (inner nodes, edge nodes).
 
     x_c and x_e are the means of the corners and of the edge nodes around them. w is 2 on a face and 3 in the centre.
     """
-    parents = cell.between[_INNER_NODES]
-    has_foreign_corner = ~parents @ cell.between[_EDGE_NODES].T
+    parents = cell.between[_inner_nodes(cell)]
+    has_foreign_corner = ~parents @ cell.between[_edge_nodes(cell)].T
     around = ~has_foreign_corner
     w = np.log2(parents.sum(axis=1, keepdims=True))  # of 4 corners or of 8
     return w * around / around.sum(axis=1, keepdims=True)
@@ -43,8 +48,10 @@ def completed(cell: Cell, points: Floats, cells: Integers) -> tuple[Floats, Inte
     given = cells.shape[1]
     between = cell.between
     places = straight(cell, points, cells)
-    if given == _SERENDIPITY:
-        places[:, _INNER_NODES] += _blend(cell) @ (points[cells[:, _EDGE_NODES]] - places[:, _EDGE_NODES])
+    if given > len(cell.linear.nodes):
+        places[:, _inner_nodes(cell)] += _blend(cell) @ (
+            points[cells[:, _edge_nodes(cell)]] - places[:, _edge_nodes(cell)]
+        )
     raised = np.pad(cells, ((0, 0), (0, len(cell.nodes) - given)))
     for count in np.unique(between[given:].sum(axis=1)):
         nodes = between.sum(axis=1) == count
@@ -82,15 +89,15 @@ def _bent(cell: Cell, points: Floats, cells: Integers, loose: Integers) -> Float
     bulges[cells] = points[cells] - unbent
 
     # In the unit cell, the middles of two parallel edges of one face are 1 apart.
-    middles = cell.nodes[_EDGE_NODES]
+    middles = cell.nodes[_edge_nodes(cell)]
     pairs = np.nonzero(np.isclose(np.linalg.norm(middles[:, None] - middles, axis=2), 1))
-    one, other = (cells[:, _EDGE_NODES][:, edges].ravel() for edges in pairs)
+    one, other = (cells[:, _edge_nodes(cell)][:, edges].ravel() for edges in pairs)
     links = sparse.csr_array((np.ones(len(one)), (one, other)), shape=(len(points), len(points)))
     free = np.intersect1d(one, loose.astype(int))
     if len(free) and np.abs(bulges).max() > _ROUND_OFF * np.ptp(points):
         laplacian = (sparse.diags_array(links.sum(axis=1) + _SHIFT) - links).tocsr()[free]
         bulges[free] -= spsolve(laplacian[:, free], laplacian @ bulges).reshape(-1, 3)
-    bulges[cells[:, _INNER_NODES]] = _blend(cell) @ bulges[cells[:, _EDGE_NODES]]
+    bulges[cells[:, _inner_nodes(cell)]] = _blend(cell) @ bulges[cells[:, _edge_nodes(cell)]]
 
     bent = points.copy()
     bent[cells] = unbent + bulges[cells]

@@ -7,14 +7,17 @@ import numpy as np
 from workbench.arrays import Floats, Mask
 from workbench.cautions import Caution, Kind
 from workbench.geometry import abaqus, meshing
+from workbench.io.journal import some
 from workbench.materials.kinematics import spectral, transpose
 from workbench.materials.material import Material
 from workbench.pann.model import Model
-from workbench.simulation.loading import along
 from workbench.simulation.obstacles import distance
+from workbench.simulation.overlap import first_overlap
 from workbench.simulation.part import Part
-from workbench.simulation.result import Reaction, Simulation
+from workbench.simulation.programme import along
+from workbench.simulation.result import RUBBER_DENSITY, Reaction, Simulation
 from workbench.simulation.settings import ObstacleSettings, SimulationSettings
+from workbench.simulation.surfaces import place_of
 
 _MARGIN = 2.0  # a relaxation spectrum changes little within this factor in time
 _FAST_QUANTILE = 0.9  # of the volume: a few cells at a corner are always fast, and carry little of the load
@@ -33,9 +36,13 @@ def doubts(
     for name, obstacle in settings.obstacles.items():
         found += _of_obstacle(obstacle, reactions[name], part, result)
     found += _of_scenario(settings, part)
+    found += _of_overlap(settings, part, result)
+    found += _of_inertia(result)
     for number, material in enumerate(materials):
         if material.memory.rate_dependent and number in part.regions:
-            found += _of_time(material, part.regions == number, result)
+            if settings.duration or not settings.harmonic:  # a vibration is about the part at rest
+                found += _of_time(material, part.regions == number, result)
+            found += _of_frequencies(material, result)
     return list(dict.fromkeys(found))
 
 
@@ -55,7 +62,7 @@ def _of_scenario(settings: SimulationSettings, part: Part) -> Iterator[Caution]:
             "Refine the mesh.",
         )
     may_be_tied = settings.volumes or settings.geometry.lower().endswith(abaqus.SUFFIX)
-    if may_be_tied and (count := meshing.pieces(part.cells).max() + 1) > 1:
+    if may_be_tied and not settings.self_contact and (count := meshing.pieces(part.cells).max() + 1) > 1:
         yield Caution(
             Kind.MESH,
             f"The part is {count} separate pieces, which neither hold nor touch each other.",
@@ -64,6 +71,43 @@ def _of_scenario(settings: SimulationSettings, part: Part) -> Iterator[Caution]:
     if part.regions.all():
         cause = "Every cell lies in one of simulation.volumes, so the scenario's own material is not simulated."
         yield Caution(Kind.UNUSED_SETTING, cause, "")
+
+
+def _of_overlap(settings: SimulationSettings, part: Part, result: Simulation) -> Iterator[Caution]:
+    if (found := first_overlap(part.cell, part.points, part.cells, result.displacements)) is None:
+        return
+    step, place = found
+    cause = (
+        f"From {100 * result.loads[step]:.0f} % of the load the part passes through itself, first near"
+        f" {place_of(place)} of the undeformed part."
+    )
+    fix = "Take more steps, or refine the mesh there." if settings.self_contact else "Set self_contact = true."
+    yield Caution(Kind.CONTACT, cause, fix)
+
+
+def _of_inertia(result: Simulation) -> Iterator[Caution]:
+    limit = result.highest_static_frequency(RUBBER_DENSITY)
+    if limit is not None and max(vibration.frequency for vibration in result.harmonic) > limit:
+        cause = (
+            f"Above about {limit:.2g} Hz the part's own mass changes its dynamic stiffness by more than 5 %, and the"
+            " simulation has no inertia."
+        )
+        yield Caution(Kind.EXTRAPOLATION, cause, "")
+
+
+def _of_frequencies(material: Material, result: Simulation) -> Iterator[Caution]:
+    """A vibration of the angular frequency omega probes the relaxation at times around 1 / omega."""
+    if not isinstance(material, Model) or "time" not in material.coverage.limits:
+        return
+    shortest, longest = material.coverage.limits["time"]
+    lowest, highest = 1 / (2 * np.pi * longest), 1 / (2 * np.pi * shortest)
+    beyond = {it.frequency for it in result.harmonic if not lowest / _MARGIN <= it.frequency <= highest * _MARGIN}
+    if beyond:
+        cause = (
+            f"The data covers {lowest:.2g} to {highest:.2g} Hz. The stiffness and the loss angle at"
+            f" {some([f'{it:g}' for it in sorted(beyond)])} Hz are extrapolations."
+        )
+        yield Caution(Kind.EXTRAPOLATION, cause, 'Add a DMA sweep as curves with mode = "dynamic".')
 
 
 def _of_time(material: Material, cells: Mask, result: Simulation) -> Iterator[Caution]:
@@ -118,7 +162,7 @@ def _of_duration(duration: float, shortest: float, longest: float) -> Iterator[C
 
 def _of_obstacle(obstacle: ObstacleSettings, reaction: Reaction, part: Part, result: Simulation) -> Iterator[Caution]:
     name = reaction.name
-    cell_size = np.cbrt(np.median(part.volumes))
+    cell_size = part.cell_size
     listed = part.surfaces[name].nodes
     others = np.delete(np.arange(len(part.points)), listed)
 

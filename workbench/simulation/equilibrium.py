@@ -9,7 +9,7 @@ from workbench.arrays import Floats
 from workbench.fem.linear import LinearSolver
 from workbench.fem.newton import MOST_ITERATIONS, Diverged, newton
 from workbench.simulation.body import Body, States, assembled
-from workbench.simulation.contact import Contact
+from workbench.simulation.contact import Contact, RigidContact
 from workbench.simulation.contact_law import Touch
 from workbench.simulation.loading import Loading
 from workbench.simulation.tangent import Tangent
@@ -19,7 +19,7 @@ NO_DEFORMATION = "an element turns inside out or passes the limit of the materia
 # Each change of the points that touch or slip takes an iteration, so contact gets this many times as many.
 # Tuned on the O-ring, with and without friction.
 _CONTACT_PATIENCE = 3
-_MOST_PENALTIES = 6  # that are tried in one step, each stiffer than the last
+_MOST_ROUNDS = 12  # of one step, each with a stiffer penalty or a fluid that has got further
 # While an iteration leaves less than this share of the residual, its tangent serves the next one too.
 # Tuned on the twisted prism, the mount and the O-ring.
 _STILL_GOOD = 0.05
@@ -40,9 +40,9 @@ class History(NamedTuple):
 class Balance(NamedTuple):
     """The forces for one value of the unknowns. Vectors hold this rank's own entries, in N."""
 
-    touches: list[Touch]  # of each obstacle
+    touches: list[Touch]  # of each contact
     loads: list[Floats]  # the nodal forces of each surface's load
-    contact_forces: list[Floats]  # those of each obstacle
+    contact_forces: list[Floats]  # those of each contact
     residual: Floats  # internal less applied. On the held unknowns, the forces of the supports.
 
 
@@ -54,7 +54,8 @@ class Equilibrium:
         self.loading = loading
         self.contacts = contacts
         self.held = np.r_[loading.held, body.idle_dofs()]
-        self.tangent = Tangent(body, self.held, is_symmetric(loading, contacts), solver)
+        blocks = not (loading.settings.self_contact or loading.settings.harmonic)
+        self.tangent = Tangent(body, self.held, is_symmetric(loading, contacts), solver, blocks)
         self.before = History(body.fresh_states(), [contact.fresh for contact in contacts])
         self.dt = 0.0
         self._imbalances: list[float] = []  # since the last step that was cut short
@@ -68,7 +69,7 @@ class Equilibrium:
 
     @property
     def depends_on_path(self) -> bool:
-        return self.body.remembers or any(contact.settings.friction for contact in self.contacts)
+        return self.body.remembers or any(contact.law.friction for contact in self.contacts)
 
     def apply(self, load: float) -> None:
         """Set the supports, the loads and the obstacles to this load factor."""
@@ -87,7 +88,7 @@ class Equilibrium:
         # A good step can raise the residual for long, through a penalty or the turning of a stiff material.
         descent = not self.contacts and len(self.body.regions) == 1
         effort = 0
-        for _ in range(_MOST_PENALTIES):
+        for _ in range(_MOST_ROUNDS):
             self._imbalances = []
             self._tangent_count = 0
             newton(self, iterations=patience * MOST_ITERATIONS + _EXTRA_ITERATIONS, descent=descent)
@@ -95,39 +96,53 @@ class Equilibrium:
             if self._has_moved:
                 self.balance()
             stiffened = [contact.stiffen(touch) for contact, touch in zip(self.contacts, self.now.touches, strict=True)]
-            if not any(stiffened):
+            if not any(stiffened) and not self._fluids_spread():
                 return effort
-        raise Diverged("the part is crushed against an obstacle")
+        raise Diverged("the part is crushed against an obstacle" if any(stiffened) else "the fluid keeps advancing")
+
+    def _fluids_spread(self) -> bool:
+        if not self.loading.wetted:
+            return False
+        peaks = np.zeros((len(self.body.grid.cells), len(self.body.grid.cell.faces)))
+        for contact, touch in zip(self.contacts, self.now.touches, strict=True):
+            peaks += contact.peak_pressures(touch)
+        changes = [fluid.spread(pressure, peaks) for fluid, pressure in self.loading.wetted]
+        return any(changes)
+
+    def _obstacles(self, balance: Balance) -> list[tuple[RigidContact, Touch]]:
+        pairs = zip(self.contacts, balance.touches, strict=True)
+        return [(contact, touch) for contact, touch in pairs if isinstance(contact, RigidContact)]
 
     def evaluate(self, touches_before: list[Touch]) -> Balance:
         """The forces at x, in the step that the body has begun."""
         touches = [contact.touch(old) for contact, old in zip(self.contacts, touches_before, strict=True)]
         loads = [assembled(form) for form in self.loading.forces]
-        contact_forces = [contact.forces(touch) for contact, touch in zip(self.contacts, touches, strict=True)]
+        contact_forces = [
+            it.forces(new, old) for it, new, old in zip(self.contacts, touches, touches_before, strict=True)
+        ]
         residual = self.body.forces() - sum(loads) - sum(contact_forces)
         return Balance(touches=touches, loads=loads, contact_forces=contact_forces, residual=residual)
 
     def resultants(self, balance: Balance) -> Floats:
         """The displacement, force and moment of each surface and then each obstacle, (any, 3, 3)."""
         surfaces = zip(self.loading.surfaces.values(), balance.loads, strict=True)
-        obstacles = zip(self.contacts, balance.touches, strict=True)
         of_surfaces = [surface.resultants(balance.residual, load) for surface, load in surfaces]
-        of_obstacles = [contact.resultants(touch) for contact, touch in obstacles]
+        of_obstacles = [contact.resultants(touch) for contact, touch in self._obstacles(balance)]
         return np.array(of_surfaces + of_obstacles)
 
-    def linearise(self, held_change: Floats | None = None, stuck: bool = False) -> Floats:
-        """Assemble K at the x last balanced. Returns the forces of a change of the held unknowns.
-
-        With ``stuck``, no point that touches an obstacle can slide.
-        """
+    def assemble(self, stuck: bool = False) -> None:
+        """K at the x last balanced, with no unknown held. With ``stuck``, no point slides on an obstacle."""
 
         def add_contact(matrix: Any) -> None:
             for contact, touch, old in zip(self.contacts, self.now.touches, self.before.touches, strict=True):
                 contact.add_tangent(matrix, touch, old, stuck)
 
-        forms = [solid.tangent for solid in self.body.solids] + self.loading.tangents
-        change = np.zeros(len(self.held)) if held_change is None else held_change
-        return self.tangent.assemble(forms, add_contact, change)
+        self.tangent.assemble([solid.tangent for solid in self.body.solids] + self.loading.tangents, add_contact)
+
+    def linearise(self, held_change: Floats | None = None, stuck: bool = False) -> Floats:
+        """Make K ready for solves. Returns the forces of a change of the held unknowns."""
+        self.assemble(stuck)
+        return self.tangent.hold(np.zeros(len(self.held)) if held_change is None else held_change)
 
     def is_unstable(self) -> bool:
         """Whether K at the solution has more negative eigenvalues than pressures. False if the solver cannot tell."""
@@ -190,9 +205,9 @@ class Equilibrium:
         self.body.x = self._step  # to have it at the nodes of other ranks too
         motion = self.body.displacements
         self.body.x = self._start
-        return min(contact.reach(touch, motion) for contact, touch in zip(self.contacts, self.now.touches, strict=True))
+        return min((contact.reach(touch, motion) for contact, touch in self._obstacles(self.now)), default=1.0)
 
 
 def is_symmetric(loading: Loading, contacts: list[Contact]) -> bool:
     """Of the tangent. A pressure that follows the surface and friction have no potential."""
-    return not loading.tangents and not any(contact.settings.friction for contact in contacts)
+    return not loading.tangents and not any(contact.law.friction for contact in contacts)

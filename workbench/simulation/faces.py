@@ -10,6 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from workbench.arrays import Floats, Integers
+from workbench.geometry.facets import area_normals
 from workbench.simulation.body import Body
 from workbench.simulation.contact_law import quotient
 
@@ -22,46 +23,50 @@ class FacePoints:
         self.body = body
         grid = body.grid
         cell = grid.cell
-        cells, sides = grid.own_faces(faces).T
-        self._nodes = grid.cells[cells[:, None], cell.faces[sides]]  # (faces, nodes of a face)
+        self.faces = grid.own_faces(faces)
+        cells, sides = self.faces.T
+        self.nodes = grid.cells[cells[:, None], cell.faces[sides]]  # (faces, nodes of a face)
 
-        # Each side of the unit cell is spanned by two edges from its first corner.
         on_face, self._weights = cell.face.quadrature(2 * cell.order)
-        corners = cell.nodes[cell.linear.faces]
-        edges = corners[:, 1:3] - corners[:, :1]
-        in_cell = corners[:, :1] + on_face @ edges
-        # (sides, N and its three derivatives, points, nodes of a face)
-        tables = np.array([cell.element.tabulate(1, points) for points in in_cell])
-        tables = np.take_along_axis(tables, cell.faces[:, None, None], axis=3)
-        self._shapes = tables[sides, 0]  # (faces, points, nodes of a face)
-        self._along_edges = np.einsum("sej,sjpa->sepa", edges, tables[:, 1:])[sides]  # dN / d(edge)
-        # The linear shape functions at the nodes, (faces, nodes of a face, corners of a face).
-        linear = cell.linear.values(cell.nodes)
-        self._linear_shapes = linear[cell.faces[:, :, None], cell.linear.faces[:, None]][sides]
+        table = cell.face.element.tabulate(1, on_face)
+        self.shapes = table[0]  # N, (points of a face, nodes of a face)
+        self._derivatives = table[1:]  # along the one or two edges of the unit face
+        self._linear_shapes = cell.face.linear.values(cell.face.nodes)  # (nodes of a face, its corners)
 
+        # +1 where the order of a face's nodes makes its normal point out of its cell, and else -1.
+        self.orientations = np.ones(len(cells))
+        outwards = grid.points[self.nodes].mean(axis=1) - grid.points[grid.cells[cells]].mean(axis=1)
+        mean_normals = self.by_face(self.area_vectors(grid.points)).sum(axis=1)
+        self.orientations[np.einsum("fi,fi->f", mean_normals, outwards) < 0] = -1.0
         self.areas = np.linalg.norm(self.area_vectors(grid.points), axis=1)  # undeformed, (points,) in mm^2
 
     def area_vectors(self, positions: Floats) -> Floats:
-        """The normal times the area of each point in mm^2, up to its sign, for nodal ``positions`` (nodes, 3)."""
-        first, second = np.einsum("fepa,fai->efpi", self._along_edges, positions[self._nodes])
-        return (np.cross(first, second) * self._weights[:, None]).reshape(-1, 3)
+        """The outward normal times the area of each point in mm^2, for nodal ``positions`` (nodes, 3)."""
+        tangents = np.einsum("epa,fai->fpei", self._derivatives, positions[self.nodes])
+        depths = self.body.idealisation.depth(positions[self.nodes, 0] @ self.shapes.T)
+        sizes = self.orientations[:, None] * self._weights * depths
+        return (area_normals(tangents) * sizes[..., None]).reshape(-1, 3)
 
     def interpolate(self, nodal: Floats) -> Floats:
         """From (nodes, 3) to (points, 3)."""
-        return (self._shapes @ nodal[self._nodes]).reshape(-1, 3)
+        return (self.shapes @ nodal[self.nodes]).reshape(-1, 3)
 
     def nodal_forces(self, traction: Floats) -> Floats:
         """int N t dA on this rank's own unknowns. Collective."""
-        forces = self._by_face(traction * self.areas[:, None])
-        return self._summed(self._shapes.swapaxes(1, 2) @ forces)[: self.body.owned]
+        forces = self.by_face(traction * self.areas[:, None])
+        return self.on_unknowns(self.shapes.T @ forces)
+
+    def on_unknowns(self, values: Floats) -> Floats:
+        """The sum over all ranks of values (faces, nodes of a face, 3), on this rank's own unknowns. Collective."""
+        return self._summed(values)[: self.body.owned]
 
     def add_stiffness(self, matrix: Any, stiffness: Floats) -> None:
         """Add int N D N dA to a PETSc matrix, for D (points, 3, 3) in MPa/mm."""
-        if not len(self._nodes):
+        if not len(self.nodes):
             return
-        weighted = self._by_face(stiffness * self.areas[:, None, None])
-        blocks = np.einsum("fpa,fpij,fpb->faibj", self._shapes, weighted, self._shapes, optimize=True)
-        rows = self.body.dofs[self._nodes].reshape(len(blocks), -1).astype(PETSc.IntType)
+        weighted = self.by_face(stiffness * self.areas[:, None, None])
+        blocks = np.einsum("pa,fpij,pb->faibj", self.shapes, weighted, self.shapes, optimize=True)
+        rows = self.body.dofs[self.nodes].reshape(len(blocks), -1).astype(PETSc.IntType)
         matrix.setValuesLocalRCV(rows, rows, blocks.reshape(len(blocks), -1), addv=True)
 
     def smoothed_ratio(self, numerator: Floats, denominator: Floats) -> Floats:
@@ -69,27 +74,27 @@ class FacePoints:
 
         At a corner it is the ratio of their sums under its linear shape function, and between corners it is linear.
         """
-        corner_count = self._linear_shapes.shape[2]
-        weights = self._shapes @ self._linear_shapes  # (faces, points, corners)
+        corner_count = self._linear_shapes.shape[1]
+        weights = self.shapes @ self._linear_shapes  # (points of a face, corners)
 
         def at_corners(values: Floats) -> Floats:
-            sums = np.zeros(self._nodes.shape)
-            sums[:, :corner_count] = np.einsum("fpc,fp->fc", weights, self._by_face(values))
-            return self._summed_scalar(sums)[self._nodes[:, :corner_count]]
+            sums = np.zeros(self.nodes.shape)
+            sums[:, :corner_count] = self.by_face(values) @ weights
+            return self._summed_scalar(sums)[self.nodes[:, :corner_count]]
 
         ratios = quotient(at_corners(numerator), at_corners(denominator))
-        at_nodes = np.einsum("fac,fc->fa", self._linear_shapes, ratios)
+        at_nodes = ratios @ self._linear_shapes.T
         # A rank may have a node and none of its faces, so the values of all faces are averaged once more.
-        return quotient(self._summed_scalar(at_nodes), self._summed_scalar(np.ones(self._nodes.shape)))
+        return quotient(self._summed_scalar(at_nodes), self._summed_scalar(np.ones(self.nodes.shape)))
 
-    def _by_face(self, values: Floats) -> Floats:
-        return values.reshape(*self._shapes.shape[:2], *values.shape[1:])
+    def by_face(self, values: Floats) -> Floats:
+        return values.reshape(len(self.nodes), len(self.shapes), *values.shape[1:])
 
     def _summed(self, values: Floats) -> Floats:
         """The sum over all ranks of values (faces, nodes of a face, 3), laid out as the unknown."""
         x = self.body.unknown.x
         vector = dolfinx.la.vector(x.index_map, x.block_size)
-        vector.array[:] = np.bincount(self.body.dofs[self._nodes].ravel(), values.ravel(), len(x.array))
+        vector.array[:] = np.bincount(self.body.dofs[self.nodes].ravel(), values.ravel(), len(x.array))
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         vector.scatter_forward()
         return vector.array.copy()

@@ -33,6 +33,8 @@ def cell_fibres(settings: SimulationSettings, materials: Sequence[Material], cen
         if directions.shape[1] != families:
             cause = f"it gives {directions.shape[1]} fibre directions, and the material has {families}"
             raise InputError(key, cause, "Give one for each family of fibres" if families else "Remove the key")
+    if settings.section and (directions[..., 2].astype(bool) & directions[..., :2].any(axis=2)).any():
+        raise InputError(key, "fibres cross the section at an angle, which would shear it", "Simulate the part in 3D")
     unit = directions / np.linalg.norm(directions, axis=2, keepdims=True)
     return np.broadcast_to(unit, (len(centres), *unit.shape[1:]))
 

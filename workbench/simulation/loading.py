@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 from mpi4py import MPI  # noqa: F401  # loaded first, so that dolfinx and PETSc find its library
 
@@ -12,40 +11,17 @@ import numpy as np
 import ufl
 from scipy.spatial.transform import Rotation
 
-from workbench.arrays import Floats, Mask
+from workbench.arrays import Floats, Integers, Mask
 from workbench.cautions import Caution, Kind
-from workbench.fem.compiling import compiled
+from workbench.fem.compiling import Form, compiled
 from workbench.simulation.body import Body, assembled
+from workbench.simulation.fluid import Fluid
 from workbench.simulation.part import Surface
+from workbench.simulation.programme import along, load_factors, vibration
 from workbench.simulation.settings import SimulationSettings, SurfaceSettings
-from workbench.simulation.solid import deformation_gradient, displacement_of
+from workbench.simulation.solid import displacement_of
 
 _ROUND_OFF = 1e-9  # of a displacement, in spacings of the nodes
-
-
-def along(values: Sequence[Any] | None, load: float) -> Any:
-    """The value at a load factor of a path that starts at zero and passes ``values`` at equal intervals."""
-    if not values:
-        return 0.0
-    path = np.array(values, dtype=float)
-    hat_functions = np.maximum(0, 1 - np.abs(load * len(path) - np.arange(1, len(path) + 1)))
-    return hat_functions @ path
-
-
-def corners(settings: SimulationSettings) -> list[float]:
-    """The load factors at which a path or the pace turns, and 1."""
-    counts = {np.size(settings.duration or 1), *settings.legs}
-    return sorted({step / count for count in counts for step in range(1, count + 1)})
-
-
-def load_factors(settings: SimulationSettings) -> list[float]:
-    """The equal steps, and every corner of a path."""
-    return sorted({*corners(settings), *(step / settings.steps for step in range(1, settings.steps + 1))})
-
-
-def time_at(settings: SimulationSettings, load: float) -> float:
-    """In seconds."""
-    return float(along(np.cumsum(settings.duration or 0.0).tolist(), load))
 
 
 class SurfaceLoad:
@@ -60,23 +36,44 @@ class SurfaceLoad:
         self.points = grid.points[nodes]
         self.dofs = body.dofs[nodes]
         self.held: Mask = np.tile(settings.held, (len(self.dofs), 1))
+        self.held &= ~np.isin(self.dofs, body.idle_dofs())
 
-        faces = grid.own_faces(surface.faces).astype(np.int32).ravel()
-        degree = {"quadrature_degree": 2 * grid.cell.order}
-        ds = ufl.ds(1, domain=grid.mesh, subdomain_data=[(1, faces)], metadata=degree)
+        faces = grid.own_faces(surface.faces).astype(np.int32)
+        self.fluid = Fluid(body, faces, np.array(settings.wetted_from)) if settings.wetted_from else None
         self._traction = dolfinx.fem.Constant(grid.mesh, np.zeros(3))
         self._pressure = dolfinx.fem.Constant(grid.mesh, 0.0)
-        # Nanson's formula: n da = cof(F) N dA.
-        area_vector = ufl.cofac(deformation_gradient(body.unknown)) * ufl.FacetNormal(grid.mesh)
-        v = displacement_of(ufl.TestFunction(body.unknown.function_space))
-        work = ufl.dot(self._traction - self._pressure * area_vector, v) * ds
+        work = self._work(faces)
         self.forces = compiled(work)
         self.tangents = [compiled(-ufl.derivative(work, body.unknown))] if settings.pressure else []
 
-        # A set of nodes without faces has no area, and its nodes count alike.
-        areas = self._nodal_areas() if len(surface.faces) else np.ones(len(self.dofs))
+        # A set of nodes without faces has no area, nor has the axis of a ring. Their nodes count alike.
+        areas = self._nodal_areas()
+        if not grid.total(areas.sum()) > 0:
+            areas = np.ones(len(self.dofs))
         self._weights = areas / grid.total(areas.sum())
         self._centroid = grid.total(self._weights @ self.points)
+
+    def _work(self, faces: Integers) -> Form:
+        """int (t dA - p n da) . v, where a fluid's p acts on its wet faces only."""
+        body, mesh = self.body, self.body.grid.mesh
+        X = ufl.SpatialCoordinate(mesh)
+        v = displacement_of(ufl.TestFunction(body.unknown.function_space))
+        area_vector = body.idealisation.area_vector(displacement_of(body.unknown), X, ufl.FacetNormal(mesh))
+        of_traction = ufl.dot(self._traction, v) * body.idealisation.depth(X[0])
+        of_pressure = -self._pressure * ufl.dot(area_vector, v)
+        degree = {"quadrature_degree": 2 * body.grid.cell.order}
+        if self.fluid is None:
+            ds = ufl.ds(1, domain=mesh, subdomain_data=[(1, faces.ravel())], metadata=degree)
+            return (of_traction + of_pressure) * ds
+        # A cell may have a wet side and a dry one, so each side has an integral of its own.
+        sides = range(len(body.grid.cell.faces))
+        by_side = [(side, faces[faces[:, 1] == side].ravel()) for side in sides]
+        ds = ufl.Measure("ds", domain=mesh, subdomain_data=by_side, metadata=degree)
+        return sum((of_traction + self.fluid.wetness[side] * of_pressure) * ds(side) for side in sides)
+
+    @property
+    def pressure(self) -> float:
+        return float(self._pressure.value)
 
     def _nodal_areas(self) -> Floats:
         """They are the nodal forces of a unit traction."""
@@ -97,6 +94,8 @@ class SurfaceLoad:
     def apply(self, load: float) -> None:
         self._traction.value[:] = along(self.settings.traction, load)
         self._pressure.value = along(self.settings.pressure, load)
+        if self.fluid:
+            self.fluid.begin()
 
     def resultants(self, residual: Floats, applied: Floats) -> Floats:
         """The mean displacement, the force and the moment, (3, 3). Collective."""
@@ -105,7 +104,8 @@ class SurfaceLoad:
         forces = np.where(self.held, residual[self.dofs], 0.0) + applied[self.dofs]
         mean = grid.total(self._weights @ u)
         moments = np.cross(self.points + u - self._centroid - mean, forces)
-        return np.array([mean, grid.total(forces.sum(axis=0)), grid.total(moments.sum(axis=0))])
+        moment = grid.total(moments.sum(axis=0)) * (not self.body.idealisation.is_ring)
+        return np.array([mean, grid.total(forces.sum(axis=0)), moment])
 
 
 class Loading:
@@ -113,6 +113,7 @@ class Loading:
 
     def __init__(self, body: Body, settings: SimulationSettings, surfaces: Mapping[str, Surface]) -> None:
         self.surfaces = {name: SurfaceLoad(body, it, surfaces[name]) for name, it in settings.surfaces.items()}
+        self.settings = settings
         self.warnings: list[Caution] = []
         for (first, earlier), (second, later) in combinations(self.surfaces.items(), 2):
             difference = _hand_over(earlier, later, load_factors(settings))
@@ -131,7 +132,22 @@ class Loading:
         """Set the loads. Returns the values of the held degrees of freedom."""
         for surface in self.surfaces.values():
             surface.apply(load)
-        return np.concatenate([[], *(surface.motion(load)[surface.held] for surface in self.surfaces.values())])
+        motions = np.concatenate([[], *(surface.motion(load)[surface.held] for surface in self.surfaces.values())])
+        return motions + self.shaken(vibration(self.settings, load))
+
+    def shaken(self, vector: Floats) -> Floats:
+        """The change of the held degrees of freedom as the vibrating surface moves by this ``vector`` (3,)."""
+        change = np.zeros(len(self.held))
+        if self.settings.harmonic is not None:
+            dofs = self.surfaces[self.settings.harmonic.surface].dofs
+            for axis, value in enumerate(vector):
+                change[np.isin(self.held, dofs[:, axis])] = value
+        return change
+
+    @property
+    def wetted(self) -> list[tuple[Fluid, float]]:
+        """Each fluid, with its pressure in MPa."""
+        return [(surface.fluid, surface.pressure) for surface in self.surfaces.values() if surface.fluid]
 
 
 def _hand_over(earlier: SurfaceLoad, later: SurfaceLoad, loads: Sequence[float]) -> float:

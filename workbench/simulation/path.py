@@ -8,17 +8,17 @@ from workbench.arrays import Floats, Mask
 from workbench.fem.newton import Diverged
 from workbench.fem.stepping import Attempt
 from workbench.materials.kinematics import determinant
+from workbench.materials.mechanism import FOREVER
 from workbench.pann.model import Model
 from workbench.simulation.bands import Bands
 from workbench.simulation.equilibrium import NO_DEFORMATION, Equilibrium, History
-from workbench.simulation.loading import corners, load_factors, time_at
 from workbench.simulation.memory import Halves, dissipated, extrapolated, in_halves
+from workbench.simulation.programme import corners, load_factors, seconds_between
 from workbench.simulation.settings import SimulationSettings
 
 # How far the stress after one step and after two half steps may differ, against the largest stress so far. Tuned on
 # a cube of Maxwell and of Bergström-Boyce rubber in cycles, relaxation and creep, which then stays within 0.3 %.
 TOLERANCE = 1e-3
-_FOREVER = 1e30  # s: the length of a step in a scenario without a duration
 
 
 class Step(NamedTuple):
@@ -43,11 +43,10 @@ class PartPath:
         self.problem = problem
         self.settings = settings
         self.body = problem.body
-        self._bands = Bands(problem)
+        self.bands = Bands(problem)
         self._corners = set(corners(settings))
         self._stored_loads = load_factors(settings)
-        rate_dependent = any(region.material.memory.rate_dependent for region in self.body.regions)
-        self._has_time_error = rate_dependent and settings.duration is not None
+        self._rate_dependent = any(region.material.memory.rate_dependent for region in self.body.regions)
 
         # The last step that was accepted.
         self.load = 0.0
@@ -58,8 +57,8 @@ class PartPath:
         self._lost_energy = np.zeros(len(self.body.grid.cells))
         self._centres = self.body.at_centres()
         self._contact_pressure = np.zeros(len(self.body.dofs))
-        self._resultants = problem.resultants(problem.now)
-        self._half_widths = np.zeros_like(self._resultants)
+        self.resultants = problem.resultants(problem.now)
+        self._half_widths = np.zeros_like(self.resultants)
 
         # The last attempt.
         self._trial_load = 0.0
@@ -69,17 +68,16 @@ class PartPath:
     def attempt(self, load: float) -> Attempt:
         problem = self.problem
         self._trial_load = load
-        if self.settings.duration is None:
-            problem.dt = _FOREVER
-        else:
-            problem.dt = time_at(self.settings, load) - time_at(self.settings, self.load)
+        problem.dt = seconds_between(self.settings, self.load, load)
         problem.apply(load)
-        if self.load in self._corners:
+        if self.load in self._corners or self.load.is_integer():
             self.body.x = self._x
         else:
             self.body.x = self._x + (load - self.load) * self._x_rate
         iterations = problem.solve()
-        if self._has_time_error:
+        self._halves = None
+        self._time_error = 0.0
+        if self._rate_dependent and problem.dt < FOREVER:
             self._halves = in_halves(self.body, problem.before.states, self._middle_x(), problem.dt)
             self._time_error = self._against_tolerance(self._halves)
         return Attempt(iterations, self._time_error)
@@ -104,19 +102,21 @@ class PartPath:
     def accept(self) -> None:
         problem = self.problem
         self._centres = self.body.at_centres()
-        self._resultants = problem.resultants(problem.now)
+        self.resultants = problem.resultants(problem.now)
         middle_states, end_states = self._states_of_attempt()
         self._lost_energy += dissipated(self.body, problem.before.states, middle_states, end_states)
-        if problem.depends_on_path or self._trial_load in self._stored_loads:
-            self._half_widths = self._bands.advance()
+        if problem.depends_on_path or self._trial_load in self._stored_loads or self._trial_load > 1:
+            self._half_widths = self.bands.advance()
         else:
-            self._half_widths = np.full_like(self._resultants, np.nan)
+            self._half_widths = np.full_like(self.resultants, np.nan)
         self._contact_pressure = np.zeros(len(self.body.dofs))
         for contact, touch in zip(problem.contacts, problem.now.touches, strict=True):
             self._contact_pressure += contact.pressure(touch)
         if self._halves is not None:
             self._peak_stress_norm = max(self._peak_stress_norm, self._halves.stress_norm)
 
+        for fluid, pressure in problem.loading.wetted:
+            fluid.accept(pressure)
         problem.before = History(states=end_states, touches=problem.now.touches)
         self._increment = self._trial_load - self.load
         self._x_rate = (self.body.x - self._x) / self._increment
@@ -146,7 +146,7 @@ class PartPath:
             lost_energy=grid.gather_cells(self._lost_energy),
             dissipated=grid.total(self._lost_energy.sum()),
             contact_pressure=grid.gather_nodes(self._contact_pressure),
-            resultants=self._resultants,
+            resultants=self.resultants,
             bands=self._half_widths,
         )
 

@@ -163,15 +163,16 @@ class Preconditioner:
 
     def _mass(self, solid: Solid) -> Any:
         """M / mu, with M = int p q dV."""
-        space = solid.pressure_space
-        with destroying(_assembled(ufl.TrialFunction(space) * ufl.TestFunction(space) * solid.quadrature.dx)) as M:
+        p_q = ufl.TrialFunction(solid.pressure_space) * ufl.TestFunction(solid.pressure_space)
+        with destroying(_assembled(p_q * solid.depth * solid.quadrature.dx)) as M:
             M.scale(solid.pressure_unit**2 / solid.shear_modulus)
             return M.createSubMatrix(self._fields, self._fields)
 
     def _averaged_mass(self, solid: Solid) -> Any:
         """M' / mu, with M' = W^T V^-1 W. W = int N p dV for a node's shape function N, and V is the node's volume."""
         N = ufl.TestFunction(self.body.unknown.function_space.sub(0))[0]
-        with destroying(_assembled(N * ufl.TrialFunction(solid.pressure_space) * solid.quadrature.dx)) as W:
+        N_p = N * ufl.TrialFunction(solid.pressure_space)
+        with destroying(_assembled(N_p * solid.depth * solid.quadrature.dx)) as W:
             with destroying(W.getRowSum()) as sums:
                 volumes = sums.array_r[self.body.dofs[self._nodes].ravel()]
             scale = solid.pressure_unit**2 / solid.shear_modulus

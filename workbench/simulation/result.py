@@ -10,6 +10,8 @@ from workbench.cautions import Caution
 from workbench.materials.kinematics import determinant, transpose
 
 _NEARLY_FURTHEST = 0.9  # of the largest displacement
+RUBBER_DENSITY = 1.2e-9  # t/mm^3
+_INERTIA = 0.05
 _ROUND_OFF = 1e-6  # of a stress, against the largest
 
 
@@ -27,6 +29,17 @@ class Reaction(ReadOnly):
     displacement_band: Floats | None = None
     force_band: Floats | None = None
     moment_band: Floats | None = None
+    stiffness: Floats | None = None  # (steps,), N/mm: dF/du along its motion, and NaN while it rests
+
+
+@dataclass(frozen=True)
+class Vibration:
+    frequency: float  # Hz
+    amplitude: float  # mm. 0 for an infinitely small one.
+    stiffness: float  # N/mm, the modulus of the complex one
+    loss_angle: float  # degrees by which the force leads
+    stiffness_band: float | None = None
+    loss_angle_band: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +49,7 @@ class Simulation(ReadOnly):
     name: str  # of the geometry
     points: Floats  # (nodes, 3), undeformed, mm
     cells: Integers  # (cells, nodes of a cell), in VTK's order
-    cell_type: Literal["tetra", "tetra10", "hexahedron", "hexahedron27"]  # as meshio names it
+    cell_type: str  # as meshio names it, such as "tetra10"
     volumes: Floats  # (cells,), undeformed
     loads: Floats  # (steps,): the load factor, from 0 to 1
     displacements: Floats  # (steps, nodes, 3)
@@ -55,6 +68,11 @@ class Simulation(ReadOnly):
     dissipated: Floats | None = None  # (steps,), N mm: the same for the whole part
     contact_pressure: Floats | None = None  # (steps, nodes), MPa
     regions: Integers | None = None  # (cells,): 0 for the part's own material, and from 1 for the scenario's volumes
+    section: Literal["axisymmetric", "plane-strain"] | None = None
+    outlines: tuple[Floats, ...] = ()  # of a section's obstacles where they start: segments (any, 2, 2), mm
+    fluid_pressure: Floats | None = None  # (steps,), MPa: the largest of a wetted surface
+    leaks: bool = False  # the steps end where the fluid gets past the seal
+    harmonic: tuple[Vibration, ...] = ()
 
     def cauchy(self, step: int) -> Floats:
         """sigma = P F^T / J in MPa, (cells, 3, 3)."""
@@ -66,6 +84,20 @@ class Simulation(ReadOnly):
         """The last step in which the part is displaced about as far as it ever is. After a cycle, that is its peak."""
         sizes = np.linalg.norm(self.displacements, axis=(1, 2))
         return int(np.flatnonzero(sizes >= _NEARLY_FURTHEST * sizes.max())[-1])
+
+    @property
+    def leak_pressure(self) -> float | None:
+        return float(self.fluid_pressure[-1]) if self.leaks and self.fluid_pressure is not None else None
+
+    def highest_static_frequency(self, density: float) -> float | None:
+        """In Hz, up to which inertia changes the dynamic stiffness by under 5 %, for a density in t/mm^3.
+
+        A body of mass m on a fixed base has about k - m omega^2 / 3.
+        """
+        if not self.harmonic:
+            return None
+        softest = min(vibration.stiffness for vibration in self.harmonic)
+        return float(np.sqrt(_INERTIA * 3 * softest / (density * self.volumes.sum())) / (2 * np.pi))
 
     @property
     def outside_share(self) -> float | None:

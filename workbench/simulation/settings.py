@@ -32,12 +32,32 @@ Vectors = Annotated[tuple[Vector, ...], BeforeValidator(_vectors), Field(min_len
 Motions = Annotated[tuple[tuple[Component, Component, Component], ...], BeforeValidator(_vectors), Field(min_length=1)]
 
 TORSION: dict[str, dict[str, Any]] = {"bottom": {"displacement": [0, 0, 0]}, "top": {"rotation": 30}}
-_SHAPE_KEYS = {"plane": ("point", "normal"), "sphere": ("centre", "radius"), "cylinder": ("centre", "radius", "axis")}
+_SHAPE_KEYS = {
+    "plane": ("point", "normal"),
+    "sphere": ("centre", "radius"),
+    "cylinder": ("centre", "radius", "axis"),
+    "file": ("file",),
+}
+
+
+class PlaneSettings(Section):
+    """A plane in the undeformed part."""
+
+    point: Vector
+    """A point of it in mm."""
+    normal: Vector
+    """The direction across it."""
 
 
 class SurfaceSettings(Section):
     """What acts on one named surface. Each load rises from zero to its value, or through a list of values in turn."""
 
+    on_plane: PlaneSettings | None = None
+    """Chooses the faces that lie in this plane, where the file does not name the surface."""
+    in_box: tuple[Vector, Vector] | None = None
+    """Or the outer faces that lie wholly in the box between these two corners, in mm."""
+    at_point: Vector | None = None
+    """Or the face of the CAD model that is nearest to this point. In a finished mesh it ends at sharp edges."""
     displacement: Motions | None = None
     """`[x, y, z]` in mm. Write `"free"` for a component that is not prescribed."""
     rotation: Numbers | None = None
@@ -50,9 +70,17 @@ class SurfaceSettings(Section):
     """`[x, y, z]` in MPa: force per undeformed area, which keeps its direction."""
     pressure: Numbers | None = None
     """MPa on the deformed surface, against its normal."""
+    wetted_from: Vector | None = None
+    """A point in the fluid, in mm. `pressure` then acts only as far as the fluid gets from there, up to contact."""
 
     @model_validator(mode="after")
     def _loads_agree(self) -> Self:
+        if sum(way is not None for way in (self.on_plane, self.in_box, self.at_point)) > 1:
+            raise ValueError("its faces are chosen in several ways: keep one of on_plane, in_box and at_point")
+        if self.on_plane and not any(self.on_plane.normal):
+            raise ValueError("the normal of on_plane has no direction: give a vector such as [0, 0, 1]")
+        if self.wetted_from and not self.pressure:
+            raise ValueError("wetted_from is given without a pressure: add that of the fluid in MPa")
         if not any(self.axis):
             raise ValueError("axis has no direction: give a vector such as [0, 0, 1]")
         if self.rotation is None and (self.centre is not None or self.axis != (0, 0, 1)):
@@ -74,8 +102,10 @@ class SurfaceSettings(Section):
 class ObstacleSettings(Section):
     """A rigid body that the part may touch."""
 
-    shape: Literal["plane", "sphere", "cylinder"]
-    """A plane and a cylinder have no ends."""
+    shape: Literal["plane", "sphere", "cylinder", "file"]
+    """A plane and a cylinder have no ends. In a section, a sphere is a circle."""
+    file: Geometry | None = None
+    """For `shape = "file"`: a solid in a .geo, .msh, .stl or STEP file, or for a section an area in the x-y plane."""
     point: Vector | None = None
     """A point of the plane in mm."""
     normal: Vector | None = None
@@ -98,13 +128,15 @@ class ObstacleSettings(Section):
     @model_validator(mode="after")
     def _keys_fit_the_shape(self) -> Self:
         wanted = _SHAPE_KEYS[self.shape]
-        for key in ("point", "normal", "centre", "radius", "axis"):
+        for key in ("point", "normal", "centre", "radius", "axis", "file"):
             if (value := getattr(self, key)) is None and key in wanted:
                 raise ValueError(f"this {self.shape} has no {key}: give {' and '.join(wanted)}")
             if value is not None and key not in wanted:
                 raise ValueError(f"a {self.shape} takes no {key}: give only {' and '.join(wanted)}")
             if key in ("normal", "axis") and value == (0, 0, 0):
                 raise ValueError(f"{key} has no direction: give a vector such as [0, 0, 1]")
+        if self.hollow and self.shape == "file":
+            raise ValueError("a file cannot be hollow: draw the body that surrounds the part")
         if self.hollow and self.shape == "plane":
             raise ValueError("a plane cannot be hollow: turn its normal to the part instead")
         return self
@@ -125,21 +157,41 @@ class VolumeSettings(ReferenceSettings):
         return self
 
 
+class HarmonicSettings(Section):
+    """After the load path the part comes to rest, and then one surface vibrates. There is no inertia."""
+
+    surface: str
+    """One of `simulation.surfaces`, whose displacement is prescribed along `direction`."""
+    direction: Vector
+    """Of the vibration."""
+    frequencies: Annotated[tuple[PositiveFloat, ...], BeforeValidator(_listed), Field(min_length=1, max_length=1000)]
+    """In Hz."""
+    amplitudes: Annotated[tuple[PositiveFloat, ...], BeforeValidator(_listed), Field(max_length=100)] = ()
+    """In mm, each run as cycles in time, from the smallest up. Without them, the vibration is infinitely small."""
+
+
 class SimulationSettings(Section):
     """A 3D part of the learned material. An empty table twists the built-in prism by 30 degrees."""
 
     geometry: Geometry = "prism"
-    """The built-in `prism`, `mount`, `sphere` or `o-ring`, or your own .geo, .msh, .inp, .xdmf or STEP file, in mm."""
+    """A built-in one such as `prism`, `mount` or `o-ring`, or your own .geo, .msh, .inp, .xdmf or STEP file, in mm."""
+    section: Literal["axisymmetric", "plane-strain"] | None = None
+    """The geometry is a section in the x-y plane, with x as the radius and y as the axis. Forces are those of the whole
+    ring, or of 1 mm of depth."""
     parameters: dict[str, float] = Field(default_factory=dict)
     """Values for the constants that the .geo file declares."""
     element_size: float | None = Field(default=None, gt=0)
-    """Mesh with tetrahedra of this size in mm. Without it the file decides."""
+    """Mesh with tetrahedra or triangles of this size in mm. Without it the file decides."""
     order: Literal[1, 2] = 2
     """Linear or quadratic elements."""
     surfaces: dict[str, SurfaceSettings] = Field(default_factory=dict)
     """A table for each surface that is held, loaded or only watched, under the surface's name."""
     obstacles: dict[str, ObstacleSettings] = Field(default_factory=dict)
     """A table for each rigid body that the part may touch, under a name of your choice."""
+    self_contact: bool = False
+    """The part's surfaces cannot pass through each other. They slide without friction."""
+    harmonic: HarmonicSettings | None = None
+    """A table `[simulation.harmonic]` gives the dynamic stiffness and the loss angle about the loaded state."""
     volumes: dict[str, VolumeSettings] = Field(default_factory=dict)
     """A table for each volume of another material, under the volume's name. The volumes are bonded."""
     duration: PositiveFloat | Annotated[tuple[PositiveFloat, ...], Field(min_length=1)] | None = None
@@ -205,7 +257,40 @@ class SimulationSettings(Section):
             raise ValueError("fibres holds a vector without a direction: give one such as [1, 0, 0]")
         return self
 
+    @model_validator(mode="after")
+    def _vibration_is_prescribed(self) -> Self:
+        if self.harmonic is None:
+            return self
+        name, direction = self.harmonic.surface, self.harmonic.direction
+        if not any(direction):
+            raise ValueError("harmonic.direction has no direction: give a vector such as [0, 0, 1]")
+        if name not in self.surfaces:
+            raise ValueError(f"harmonic.surface {name!r} has no table: name one of {', '.join(self.surfaces)}")
+        if any(x and not held for x, held in zip(direction, self.surfaces[name].held, strict=True)):
+            raise ValueError(f"{name!r} is free along harmonic.direction: give it a displacement along that")
+        return self
+
+    @model_validator(mode="after")
+    def _stays_in_its_plane(self) -> Self:
+        if self.section is None:
+            return self
+        vectors: dict[str, Any] = {"harmonic.direction": [self.harmonic.direction] if self.harmonic else []}
+        for name, surface in self.surfaces.items():
+            vectors |= {f"{name}.displacement": surface.displacement, f"{name}.traction": surface.traction}
+            if surface.rotation and any(surface.axis[:2]):
+                raise ValueError(f"{name} turns out of the plane of the section: keep axis = [0, 0, 1]")
+        for name, obstacle in self.obstacles.items():
+            vectors[f"{name}.displacement"] = obstacle.displacement
+            vectors[f"{name}.normal"] = [obstacle.normal] if obstacle.normal else []
+        for key, values in vectors.items():
+            if any(vector[2] not in (0, "free") for vector in values or ()):
+                raise ValueError(f"{key} leaves the x-y plane of the section, whose axis is y: make its z zero")
+        if any(z and (x or y) for x, y, z in self.fibres or ()):
+            raise ValueError("fibres cross the section at an angle, which would shear it: simulate the part in 3D")
+        return self
+
     def input_files(self) -> list[Path]:
         path = path_of(self.geometry)
         models = [volume.model for volume in self.volumes.values() if volume.model]
-        return [*files_of(path), *data_files(path), *included_files(path), *models, *super().input_files()]
+        shapes = [file for it in self.obstacles.values() if it.file for file in files_of(path_of(it.file))]
+        return [*files_of(path), *data_files(path), *included_files(path), *models, *shapes, *super().input_files()]

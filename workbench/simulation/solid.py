@@ -26,8 +26,10 @@ from workbench.fem.compiling import compiled
 from workbench.fem.constitutive import EmbeddedMaterial, variable
 from workbench.fem.grid import Grid
 from workbench.fem.quadrature import Expr, Quadrature
+from workbench.materials import symmetric as sym
 from workbench.materials.kinematics import determinant
 from workbench.materials.moduli import moduli
+from workbench.simulation.idealisation import Idealisation
 from workbench.simulation.regions import Region
 
 
@@ -44,15 +46,12 @@ def displacement_of(function: Expr) -> Expr:
     return ufl.as_vector([function[k] for k in range(3)])
 
 
-def deformation_gradient(unknown: Expr) -> Expr:
-    return ufl.Identity(3) + ufl.grad(displacement_of(unknown))
-
-
 class Solid:
     """Making one is collective. Its arrays are (cells, points, ...), over this rank's cells of the region."""
 
-    def __init__(self, grid: Grid, unknown: Any, region: Region) -> None:
+    def __init__(self, grid: Grid, unknown: Any, region: Region, idealisation: Idealisation) -> None:
         self.grid = grid
+        self.idealisation = idealisation
         self.region = region
         self.shear_modulus = moduli(region.material)[0]
         self.material = region.material.padded()
@@ -64,12 +63,14 @@ class Solid:
             points = np.r_[points, grid.cell.centre]
             weights = np.r_[weights, 0.0]
         self.quadrature = Quadrature(grid.mesh, points, weights, region.cells)
-        self.embedded = EmbeddedMaterial(self.quadrature, self.material, self._fibre_fields())
+        components = sym.IN_SPACE if idealisation.dimension == 3 else sym.IN_SHEET
+        self.embedded = EmbeddedMaterial(self.quadrature, self.material, self._fibre_fields(), components)
 
         # The unknowns of p and theta - 1 are scaled to lengths, so that all residuals are forces.
         self.pressure_unit = self.shear_modulus / grid.spacing  # MPa/mm
 
-        self._F = variable(deformation_gradient(unknown), 0)
+        X = ufl.SpatialCoordinate(grid.mesh)
+        self._F = variable(idealisation.deformation_gradient(displacement_of(unknown), X), 0)
         J = ufl.det(self._F)
         if region.dilatation is None:
             theta = 1.0
@@ -88,8 +89,9 @@ class Solid:
         if self._constraint is not None:
             stiffness += self._by_trial_function(self._by_test_function(self._constraint))
         dx = self.quadrature.dx
-        self.virtual_work = work * dx
-        self.stiffness = stiffness * dx
+        self.depth = idealisation.depth(X[0])
+        self.virtual_work = work * self.depth * dx
+        self.stiffness = stiffness * self.depth * dx
         self.residual = compiled(self.virtual_work)
         self.tangent = compiled(self.stiffness)
         # The volume that is turned inside out. Not every energy is undefined there.
@@ -130,8 +132,14 @@ class Solid:
     def point_volumes(self) -> Floats:
         """The undeformed volume that each quadrature point stands for, (cells, points) in mm^3."""
         nodes = self.grid.points[self.grid.cells[self.region.cells]]
-        jacobians = self.grid.cell.gradients(nodes, self.quadrature.points)
-        return np.abs(determinant(jacobians)) * self.quadrature.weights
+        cell = self.grid.cell
+        jacobians = cell.gradients(nodes[..., : cell.dimension], self.quadrature.points)
+        depths = self.idealisation.depth(nodes[..., 0] @ cell.values(self.quadrature.points).T)
+        return np.abs(determinant(jacobians)) * depths * self.quadrature.weights
+
+    def strain_of(self, motion: Expr) -> Expr:
+        """dev sym(dF F^-1), the distortion of the deformed body by a small ``motion`` of the unknowns."""
+        return ufl.dev(ufl.sym(ufl.derivative(self._F, self._unknown, motion) * ufl.inv(self._F)))
 
     def at_centres(self) -> PointValues:
         """(cells, 3, 3) each, for the unknown as it is now. Collective."""

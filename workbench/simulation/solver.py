@@ -20,17 +20,24 @@ from workbench.pann.model_file import load_model
 from workbench.parallel import Communicator, on_root
 from workbench.simulation.body import Body
 from workbench.simulation.choices import is_iterative, is_mixed
-from workbench.simulation.contact import Contact
+from workbench.simulation.contact import Contact, RigidContact
 from workbench.simulation.doubts import doubts
 from workbench.simulation.equilibrium import Equilibrium, is_symmetric
 from workbench.simulation.fibres import cell_fibres
-from workbench.simulation.loading import Loading, corners, load_factors, time_at
+from workbench.simulation.fluid import LEAKS
+from workbench.simulation.idealisation import Idealisation
+from workbench.simulation.loading import Loading
+from workbench.simulation.obstacles import outline
 from workbench.simulation.part import Part, load_part
 from workbench.simulation.path import PartPath, Step
 from workbench.simulation.preconditioner import iterative_options
+from workbench.simulation.programme import along, corners, load_factors, time_at
 from workbench.simulation.regions import Region
-from workbench.simulation.result import Reaction, Simulation
+from workbench.simulation.result import Reaction, Simulation, Vibration
+from workbench.simulation.self_contact import SelfContact
 from workbench.simulation.settings import SimulationSettings
+from workbench.simulation.stiffness import stiffness_along
+from workbench.simulation.vibration import vibrations
 
 log = logging.getLogger("workbench")
 
@@ -42,6 +49,8 @@ class _Solution(NamedTuple):
     steps: list[Step]
     iterative: bool
     stopped: str  # why the steps end early, if they do
+    leaks: bool
+    harmonic: list[Vibration]
     warnings: list[Caution]
 
 
@@ -51,7 +60,12 @@ def simulate(settings: SimulationSettings, material: Material, comm: Communicato
     part, body, of_formulation = build(settings, materials, comm)
     loading = Loading(body, settings, part.surfaces)
     first_load = load_factors(settings)[0]
-    contacts = [Contact(body, it, part.surfaces[name], first_load) for name, it in settings.obstacles.items()]
+    contacts: list[Contact] = [
+        RigidContact(body, obstacle, part.surfaces[name].faces, first_load)
+        for name, obstacle in settings.obstacles.items()
+    ]
+    if settings.self_contact:
+        contacts.append(SelfContact(body, part.boundary))
     solution = _solve(settings, body, loading, contacts)
     result = _result(settings, part, body, solution)
     of_result = on_root(comm, lambda: doubts(settings, materials, part, result))
@@ -78,15 +92,15 @@ def build(
         present = np.unique(part.regions)
         return replace(part, points=part.points[:0], cells=part.cells[:0], volumes=part.volumes[:0], regions=present)
 
-    outline = on_root(comm, load)
-    part = on_rank_0.get("part", outline)
+    shared = on_root(comm, load)
+    part = on_rank_0.get("part", shared)
     grid = Grid(comm, part.cell, part.points, part.cells)
     numbers = grid.scatter_cells(part.regions)
     fibres = grid.scatter_cells(on_rank_0.get("fibres", np.empty(0)))
 
     # Volumes of one material form one region, and so share their pressure.
     volumes_of: dict[int, list[int]] = {}
-    for number in outline.regions:
+    for number in shared.regions:
         volumes_of.setdefault(id(materials[number]), []).append(number)
     regions: list[Region] = []
     warnings = []
@@ -96,7 +110,7 @@ def build(
         warnings += said
         first_field = sum(len(region.fields) for region in regions) if mixed else None
         regions.append(_region(material, np.flatnonzero(np.isin(numbers, volumes)), fibres, first_field))
-    return part, Body(grid, regions), warnings
+    return part, Body(grid, regions, Idealisation.of(settings.section)), warnings
 
 
 def _region(material: Material, cells: Integers, fibres: Floats, first_field: int | None) -> Region:
@@ -120,10 +134,13 @@ def _solve(settings: SimulationSettings, body: Body, loading: Loading, contacts:
     chosen = {name.lstrip("-"): value for name, value in settings.petsc.items()}
 
     shortest_leg = corners(settings)[0]
-    has_friction = any(contact.settings.friction for contact in contacts)
+    has_friction = any(contact.law.friction for contact in contacts)
     largest_step = shortest_leg / _STEPS_WITH_FRICTION if has_friction else 1.0
     stopped = ""
+    leaks = False
     unstable_from = None
+    harmonic: list[Vibration] = []
+    warnings = []
     with (
         linear.linear_solver(body.grid.comm, "simulation_", defaults, chosen) as solver,
         closing(Equilibrium(body, loading, contacts, solver)) as problem,
@@ -138,16 +155,37 @@ def _solve(settings: SimulationSettings, body: Body, loading: Loading, contacts:
         except Stopped as stop:
             if stop.load > steps[-1].load:
                 steps.append(path.step())
-            stopped = _why_stopped(stop, iterative)
+            leaks = stop.cause == LEAKS
+            stopped = _leak(settings, stop.load) if leaks else _why_stopped(stop, iterative)
+        if settings.harmonic and not stopped:
+            try:
+                harmonic.extend(vibrations(path, settings.harmonic))
+            except Stopped as stop:
+                cause = f"The vibration gave only {len(harmonic)} of its results, because {stop.cause}."
+                warnings.append(Caution(Kind.NOT_CONVERGED, cause, "Lower the amplitudes or the load."))
         unused = solver.unused(chosen)
 
-    warnings = [
+    for name, surface in loading.surfaces.items():
+        if surface.fluid and not (surface.fluid.has_sealed or stopped):
+            cause = f"No contact holds the fluid back, so its pressure acts on all of {name}."
+            warnings.append(Caution(Kind.CONTACT, cause, "Squeeze the seal first, and name its whole surface."))
+    warnings += [
         Caution(Kind.UNUSED_SETTING, f"PETSc did not use the option {name}.", "Check its spelling.") for name in unused
     ]
     if unstable_from is not None:
         cause = f"At {100 * unstable_from:.0f} % of the load the equilibrium is unstable: a real part would buckle."
         warnings.append(Caution(Kind.BUCKLING, cause, ""))
-    return _Solution(steps=steps, iterative=iterative, stopped=stopped, warnings=warnings)
+    return _Solution(
+        steps=steps, iterative=iterative, stopped=stopped, leaks=leaks, harmonic=harmonic, warnings=warnings
+    )
+
+
+def _fluid_pressure(settings: SimulationSettings, load: float) -> float:
+    return max((float(along(it.pressure, load)) for it in settings.surfaces.values() if it.wetted_from), key=abs)
+
+
+def _leak(settings: SimulationSettings, load: float) -> str:
+    return f"The seal leaks at {_fluid_pressure(settings, load):.3g} MPa, at {100 * load:.1f} % of the load."
 
 
 def _why_stopped(stop: Stopped, iterative: bool) -> str:
@@ -163,10 +201,14 @@ def _result(settings: SimulationSettings, part: Part, body: Body, solution: _Sol
     series: Any = Step._make(map(np.array, zip(*solution.steps, strict=True)))  # each field over the steps
     models = [region.material for region in body.regions if isinstance(region.material, Model)]
     has_bands = any(model.samples for model in models)
-    reactions = tuple(
-        _reaction(name, series.resultants[:, k], series.bands[:, k] if has_bands else None)
-        for k, name in enumerate(part.surfaces)
-    )
+    size = body.grid.largest(np.ptp(body.grid.points, axis=0) if len(body.grid.points) else np.zeros(1))
+    reactions = []
+    for k, name in enumerate(part.surfaces):
+        reaction = _reaction(name, series.resultants[:, k], series.bands[:, k] if has_bands else None)
+        slopes = stiffness_along(series.load, corners(settings), reaction.displacement, reaction.force, size)
+        is_loaded = _is_loaded(settings, name) and np.isfinite(slopes).any()
+        reactions.append(replace(reaction, stiffness=slopes if is_loaded else None))
+    is_wetted = any(surface.wetted_from for surface in settings.surfaces.values())
     return Simulation(
         name=Path(settings.geometry).name,
         points=part.points,
@@ -177,7 +219,7 @@ def _result(settings: SimulationSettings, part: Part, body: Body, solution: _Sol
         displacements=series.displacements,
         deformation=series.deformation,
         first_piola=series.first_piola,
-        reactions=reactions,
+        reactions=tuple(reactions),
         unknowns=body.unknown_count(),
         formulation="mixed" if body.is_mixed else "displacement",
         solver="iterative" if solution.iterative else "direct",
@@ -187,9 +229,32 @@ def _result(settings: SimulationSettings, part: Part, body: Body, solution: _Sol
         times=np.array([time_at(settings, load) for load in series.load]) if settings.duration else None,
         dissipation=series.lost_energy / part.volumes if body.remembers else None,
         dissipated=series.dissipated if body.remembers else None,
-        contact_pressure=series.contact_pressure if settings.obstacles else None,
+        contact_pressure=series.contact_pressure if settings.obstacles or settings.self_contact else None,
         regions=part.regions if settings.volumes else None,
+        section=settings.section,
+        outlines=_outlines(settings, part),
+        fluid_pressure=np.array([_fluid_pressure(settings, load) for load in series.load]) if is_wetted else None,
+        leaks=solution.leaks,
+        harmonic=tuple(solution.harmonic),
     )
+
+
+def _is_loaded(settings: SimulationSettings, name: str) -> bool:
+    """Whether it is moved or pushed, and does not only follow the part."""
+    if name in settings.obstacles:
+        return settings.obstacles[name].displacement is not None
+    surface = settings.surfaces[name]
+    is_moved = any(x not in (0, "free") for vector in surface.displacement or () for x in vector)
+    return is_moved or bool(surface.traction or (surface.pressure and not surface.wetted_from))
+
+
+def _outlines(settings: SimulationSettings, part: Part) -> tuple[Floats, ...]:
+    """Of a section's obstacles, well beyond the part. On rank 0."""
+    if not (settings.section and len(part.points)):
+        return ()
+    margin = np.ptp(part.points, axis=0).max()
+    low, high = part.points.min(axis=0) - margin, part.points.max(axis=0) + margin
+    return tuple(outline(obstacle, low, high) for obstacle in settings.obstacles.values())
 
 
 def _reaction(name: str, resultants: Floats, bands: Floats | None) -> Reaction:

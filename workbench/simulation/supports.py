@@ -37,6 +37,8 @@ def check_held(settings: SimulationSettings, points: Floats, cells: Integers, no
 def _springs(settings: SimulationSettings, points: Floats, nodes: Mapping[str, Integers]) -> Floats:
     """A unit spring along each direction in which a node is held or may touch, as stiffnesses (nodes, 3, 3)."""
     springs = np.zeros((len(points), 3, 3))
+    if settings.section:  # a section stays in its plane, and the hoop stress holds the radius of a ring
+        springs += np.diag([settings.section == "axisymmetric", 0.0, 1.0])
     for name, surface in settings.surfaces.items():
         springs[nodes[name]] += np.diag(surface.held)
     for name, obstacle in settings.obstacles.items():

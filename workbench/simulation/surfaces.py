@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.arrays import Floats, Integers, Mask
 from workbench.errors import InputError
+from workbench.geometry.keywords import plain
 from workbench.simulation.curving import labels
 from workbench.simulation.sources import Source, outer_faces
 
@@ -24,7 +25,7 @@ def spelled(source: Source, name: str, known: Iterable[str]) -> str:
     """As the file has it, if the case of its letters does not matter."""
     if not source.any_case:
         return name
-    return next((other for other in known if other.lower() == name.lower()), name)
+    return next((other for other in known if plain(other) == plain(name)), name)
 
 
 def node_set(source: Source, name: str) -> Integers | None:
@@ -36,6 +37,8 @@ def node_set(source: Source, name: str) -> Integers | None:
 
 def named_faces(geometry: str, source: Source, name: str, needed: bool = False) -> Integers:
     """Only a set of nodes may have none, and only if they are not ``needed``."""
+    if spelled(source, name, source.unread) in source.unread:
+        raise InputError(geometry, f"{name!r} is combined or cropped from other surfaces", "List its faces instead")
     name = spelled(source, name, source.faces)
     if (members := node_set(source, name)) is not None:
         found = _of_node_set(source, members)
@@ -44,7 +47,7 @@ def named_faces(geometry: str, source: Source, name: str, needed: bool = False) 
         return found
     if name in source.faces:
         found = _of_surface(geometry, source, name)
-    elif name in _PLANES:
+    elif name in _PLANES[: 2 * source.cell.dimension]:
         found = _of_bounding_plane(source, name)
     else:
         raise InputError(geometry, f"it has no surface {name!r}", _known_names(source, name))
@@ -95,6 +98,7 @@ def _known_names(source: Source, wrong_name: str) -> str:
         if len(faces)
     ]
     sets = [name for name in source.node_sets if name not in source.faces][:MOST_LISTED]
-    listing = f"It has {', '.join([*surfaces, *sets, *_PLANES])}"
+    listing = f"It has {', '.join([*surfaces, *sets, *_PLANES[: 2 * source.cell.dimension]])}"
+    listing += ". on_plane, in_box or at_point choose faces that have no name"
     close = difflib.get_close_matches(wrong_name.lower(), [*source.faces, *source.node_sets, *_PLANES], n=1)
     return f"Did you mean {close[0]}? {listing}" if close else listing

@@ -21,42 +21,45 @@ from workbench.simulation.preconditioner import Preconditioner, matrix_type
 class Tangent:
     """Vectors hold this rank's own entries. All methods are collective."""
 
-    def __init__(self, body: Body, held: Integers, symmetric: bool, solver: LinearSolver) -> None:
+    def __init__(self, body: Body, held: Integers, symmetric: bool, solver: LinearSolver, blocks: bool) -> None:
+        """With ``blocks``, nothing is added to K that needs single entries."""
         self._grid = body.grid
         self.held = held
         self.solver = solver
-        self._matrix = _empty_matrix(body, matrix_type(body, solver.ksp.getPC()))
-        self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-        self._matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ZERO_ROWS, True)
+        self.matrix = _empty_matrix(body, matrix_type(body, solver.ksp.getPC()) if blocks else "aij")
         if symmetric:
-            self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-            self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        solver.ksp.setOperators(self._matrix)
-        self._preconditioner = Preconditioner(body, held, self._matrix, solver.ksp.getPC())
+            self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+            self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        solver.ksp.setOperators(self.matrix)
+        self._preconditioner = Preconditioner(body, held, self.matrix, solver.ksp.getPC())
         solver.rebuild = self._preconditioner.rebuild
-        self._solution, self._right = self._matrix.createVecs()
-        self._held_rows = (held + self._matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
+        self._solution, self._right = self.matrix.createVecs()
+        self._held_rows = (held + self.matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
 
     def close(self) -> None:
         self._preconditioner.close()
-        for item in (self._matrix, self._solution, self._right):
+        for item in (self.matrix, self._solution, self._right):
             item.destroy()
 
-    def assemble(self, forms: Sequence[Form], add_contact: Callable[[Any], None], held_change: Floats) -> Floats:
-        """Set K. Returns the forces on the free unknowns that a change of the held ones gives, -K_fh du_h."""
-        self._matrix.zeroEntries()
+    def assemble(self, forms: Sequence[Form], add_contact: Callable[[Any], None]) -> None:
+        self.matrix.zeroEntries()
         for form in forms:
-            dolfinx.fem.petsc.assemble_matrix(self._matrix, form)
-        add_contact(self._matrix)
-        self._matrix.assemble()
+            dolfinx.fem.petsc.assemble_matrix(self.matrix, form)
+        add_contact(self.matrix)
+        self.matrix.assemble()
 
+    def hold(self, held_change: Floats) -> Floats:
+        """Take the held unknowns out of K. Returns the forces on the free ones that their change gives, -K_fh du_h."""
+        # Set each time, since a matrix forgets its options when self-contact widens its pattern.
+        self.matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        self.matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ZERO_ROWS, True)
         # A held unknown keeps only a diagonal entry, of the size of the others.
-        self._matrix.getDiagonal(self._solution)
+        self.matrix.getDiagonal(self._solution)
         diagonal = self._solution.norm(PETSc.NormType.N1) / self._solution.getSize()
         self._right.array[:] = 0.0
         self._solution.array[:] = 0.0
         self._solution.array[self.held] = held_change
-        self._matrix.zeroRowsColumns(self._held_rows, diagonal, self._solution, self._right)
+        self.matrix.zeroRowsColumns(self._held_rows, diagonal, self._solution, self._right)
         return self._right.array_r.copy()
 
     def solve(self, forces: Floats, tolerance: float) -> Floats:

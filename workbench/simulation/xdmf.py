@@ -123,8 +123,10 @@ def read_xdmf(path: Path) -> tuple[Floats, list[Block]]:
     try:
         grids = [grid for grid in ElementTree.parse(path).findall("Domain/Grid") if grid.find("Topology") is not None]
         # A grid of tags points back to the geometry of the first grid.
-        points = _array(grids[0].findall("Geometry")[0], path).reshape(-1, 3)
+        geometry = grids[0].findall("Geometry")[0]
+        dimension = 2 if geometry.get("GeometryType", geometry.get("Type")) == "XY" else 3
+        points = np.pad(_array(geometry, path).reshape(-1, dimension), ((0, 0), (0, 3 - dimension)))
         return points, [block for grid in grids for block in _blocks(grid, path)]
     except (OSError, ElementTree.ParseError, LookupError, ValueError) as error:
-        cause = f"it cannot be read as a 3D mesh ({error})"
+        cause = f"it cannot be read as a mesh ({error})"
         raise InputError(path, cause, "Write it with dolfinx or meshio, and keep its .h5 file beside it") from error

@@ -46,6 +46,9 @@ def reaction_figure(simulation: Simulation, reference: Simulation | None) -> Fig
         totals["Dissipated energy (N mm)"] = simulation.dissipated
     if simulation.contact_pressure is not None:
         totals["Largest contact pressure (MPa)"] = simulation.contact_pressure.max(axis=1)
+    for reaction in simulation.reactions:
+        if reaction.stiffness is not None:
+            totals[f"Stiffness at {reaction.name} (N/mm)"] = reaction.stiffness
     count = len(plots) + len(totals)
     figure, axes = drawing.panels(count, columns=2 if count == 4 else 3, height=3.9 if count < 4 else 3.4)
 

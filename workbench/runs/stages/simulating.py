@@ -1,5 +1,6 @@
 """The stages that simulate a 3D part: with the model, with the true material, and one against the other."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from workbench.pann.model_file import load_model
 from workbench.runs import files
 from workbench.runs.ranks import serially
 from workbench.runs.stage import Job, Outcome, Stage
-from workbench.simulation.result import Reaction, Simulation, p31_error
+from workbench.simulation.result import RUBBER_DENSITY, Reaction, Simulation, p31_error
 from workbench.simulation.settings import SimulationSettings
 
 
@@ -46,7 +47,7 @@ def _of_reaction(reaction: Reaction) -> dict[str, object]:
 def _figures(result: Simulation) -> dict[str, object]:
     reactions = {reaction.name: _of_reaction(reaction) for reaction in result.reactions}
     further = {"dissipated_energy": result.dissipated, "largest_contact_pressure": result.contact_pressure}
-    return {name: values.max() for name, values in further.items() if values is not None} | {
+    figures: dict[str, object] = {name: values.max() for name, values in further.items() if values is not None} | {
         "geometry": result.name,
         "cells": len(result.cells),
         "unknowns": result.unknowns,
@@ -58,6 +59,12 @@ def _figures(result: Simulation) -> dict[str, object]:
         "outside_share": result.outside_share,
         "reactions": reactions,
     }
+    if result.fluid_pressure is not None:
+        figures["leak_pressure"] = result.leak_pressure
+    if result.harmonic:
+        figures["harmonic"] = [asdict(vibration) for vibration in result.harmonic]
+        figures["highest_static_frequency"] = result.highest_static_frequency(RUBBER_DENSITY)
+    return figures
 
 
 def of_model(settings: SimulationSettings) -> Stage:
