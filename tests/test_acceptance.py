@@ -115,3 +115,9 @@ def test_the_rubber_model_gives_the_mount_equal_reactions_on_one_and_two_ranks(s
 def test_the_demo_meets_its_target(tmp_path):
     workbench("run", "demo", "-o", tmp_path)
     assert summary_of(tmp_path)["simulation"]["p31_error"] < 0.02
+
+
+@pytest.mark.parametrize("folder", ["curve-files", "lab-files"])
+def test_other_peoples_files_are_read_as_they_were_meant(shared, folder):
+    cases = len(list((shared / folder).glob("*/expected.toml")))
+    assert f"{cases} of {cases} hold" in launch(sys.executable, shared / "check-files", shared / folder).stdout

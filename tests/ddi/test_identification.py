@@ -192,7 +192,7 @@ def assert_ranks_agree(folder, test, ranks, *arguments):
         np.testing.assert_allclose(results[f"{name} parallel"], results[f"{name} serial"], atol=1e-6)
 
 
-@pytest.mark.parametrize(("ranks", "frames"), [(2, 4), (2, 5), (3, 5), (3, 2)])
+@pytest.mark.parametrize(("ranks", "frames"), [(2, 4), (2, 5), (3, 5), pytest.param(3, 2, marks=pytest.mark.slow)])
 def test_several_ranks_agree_with_one(tmp_path, ranks, frames):
     assert_ranks_agree(tmp_path, pull(mesh=plate_mesh(8, 6), strains=np.linspace(0.1, 0.4, frames)), ranks)
 

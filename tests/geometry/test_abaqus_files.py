@@ -75,3 +75,49 @@ def test_a_faulty_deck_is_refused_with_its_line(tmp_path, text, cause):
     (tmp_path / "job.inp").write_text(f"*NODE\n{NODES}{text}")
     with pytest.raises(InputError, match=cause):
         read_deck(tmp_path / "job.inp")
+
+
+TWO_CELLS = """\
+*NODE
+1, 0, 0, 0
+2, 1, 0, 0
+3, 0, 1, 0
+4, 0, 0, 1
+5, 1, 1, 1
+*ELEMENT, TYPE=C3D4, ELSET=first
+1, 1, 2, 3, 4
+*ELEMENT, TYPE=C3D4, ELSET=second
+2, 2, 3, 4, 5
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("*NSET, NSET=top, GEN\n2, 5, 1\n", [2, 3, 4, 5]),
+        ("*nset, ns=top, gener\n1, 5, 2\n", [1, 3, 5]),
+        ("*NSET, NSET=top, GENERATE\n2, 4\n", [2, 3, 4]),
+        ("* N SET , N SET = top , GEN ERATE\n2, 5, 1\n", [2, 3, 4, 5]),
+        ("*NSET,\n NSET=top,\n** a comment\n GEN\n2, 5, 1\n", [2, 3, 4, 5]),
+        ("*NSET, NSET=top,\n2, 5, 1\n", [1, 2, 5]),
+        ("*NSET, NSET=top, ELSET=Second\n", [2, 3, 4, 5]),
+        ("*ELSET, ELSET=both, GEN\n1, 2\n*NSET, NSET=top, ELSET=both\n", [1, 2, 3, 4, 5]),
+    ],
+)
+def test_a_keyword_line_is_read_by_the_rules_of_the_manual(tmp_path, text, labels):
+    (tmp_path / "job.inp").write_text(TWO_CELLS + text)
+    assert sorted(read_deck(tmp_path / "job.inp").node_sets["top"] + 1) == labels
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("*NSET, NSET=top, GENERATOR", "line 11.*parameter GENERATOR"),
+        ("*NSET, NSET=top, IN", "line 11.*IN may stand for INSTANCE or INTERNAL"),
+        ("*EL, ELSET=top", "line 11.*EL may stand for"),
+    ],
+)
+def test_an_unknown_or_ambiguous_word_is_refused(tmp_path, line, cause):
+    (tmp_path / "job.inp").write_text(f"{TWO_CELLS}{line}\n1, 2, 1\n")
+    with pytest.raises(InputError, match=cause):
+        read_deck(tmp_path / "job.inp")

@@ -60,10 +60,10 @@ def test_two_readings_of_one_load_cell_tell_no_more_than_one():
     assert np.sum(twice.deviations**-2) == pytest.approx(np.sum(once.deviations**-2))
 
 
-@pytest.mark.parametrize(("states", "independent"), [(10, 10), (40, 40), (4000, 40)])
+@pytest.mark.parametrize(("states", "independent"), [(10, 5), (80, 40), (4000, 40)])
 def test_a_curve_costs_its_number_of_independent_values(states, independent):
     errors = np.full((states, 1), 0.1 / np.sqrt(states))
-    noise = Noise.of_stresses(errors, np.ones(states), np.array([states]), identified=False)
+    noise = Noise.of_stresses(errors, np.ones(states), np.ones(states), np.array([states]), identified=False)
     assert np.square(errors / noise.deviations).sum() == pytest.approx(independent, rel=1e-3)
 
 

@@ -23,7 +23,7 @@ def test_samples_have_the_mean_and_covariance_of_the_tempered_posterior(temperat
     before = np.diag(PRIOR.scale**2)
     gain = before @ A.T @ np.linalg.inv(A @ before @ A.T + temperature * np.eye(3))
     mean, covariance = PRIOR.centre + gain @ (Y - A @ PRIOR.centre), before - gain @ A @ before
-    samples = draw_samples(DATA, PRIOR, count=3000, temperature=temperature)
+    samples = draw_samples(DATA, PRIOR, numbers=range(3000), temperature=temperature)
     whitened = np.linalg.solve(np.linalg.cholesky(covariance), (samples - mean).T)
     assert whitened.mean(axis=1) == pytest.approx([0, 0], abs=0.06)
     assert np.cov(whitened) == pytest.approx(np.eye(2), abs=0.08)
@@ -31,8 +31,8 @@ def test_samples_have_the_mean_and_covariance_of_the_tempered_posterior(temperat
 
 
 def test_samples_keep_their_bounds():
-    free = draw_samples(DATA, PRIOR, count=50)
-    bounded = draw_samples(DATA, replace(PRIOR, non_negative=~NEVER), count=50)
+    free = draw_samples(DATA, PRIOR, numbers=range(50))
+    bounded = draw_samples(DATA, replace(PRIOR, non_negative=~NEVER), numbers=range(50))
     assert free.min() < 0 and bounded.min() == 0
 
 
@@ -44,8 +44,8 @@ def test_samples_of_a_curved_valley_stay_in_it():
 
     prior = replace(PRIOR, centre=np.zeros(2))
     data = Linearisation(about=np.zeros(2), residuals=np.zeros(1), jacobian=np.array([[0.0, 100.0]]))
-    on_tangent = draw_samples(data, prior, count=100, temperature=1.0)
-    in_valley = draw_samples(data, prior, exact, count=100, temperature=1.0)
+    on_tangent = draw_samples(data, prior, numbers=range(100), temperature=1.0)
+    in_valley = draw_samples(data, prior, exact, numbers=range(100), temperature=1.0)
     assert np.abs(exact(on_tangent)).max() > 50 and np.abs(exact(in_valley)).max() < 7
     assert in_valley[:, 0].std() == pytest.approx(0.5, rel=0.25)
 

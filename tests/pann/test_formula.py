@@ -20,8 +20,14 @@ def cof(A):
     return np.linalg.det(A) * np.linalg.inv(A).T
 
 
+def norm(p, *tensors):
+    return np.mean([np.trace(np.linalg.matrix_power(A, p)) / 3 for A in tensors]) ** (1 / p)
+
+
 def as_python(lines):
     text = re.sub(r"\n +", " ", "\n".join(lines))
+    text = re.sub(r"\|([\w(),]+)\|_(\d+)", r"norm(\2, \1)", text)
+    text = re.sub(r"even\(U\)_(\d+)", r"(norm(\1, U) / 4 + norm(\1, cof(U)) / 4 + norm(\1, U, cof(U)) / 2)", text)
     text = re.sub(r"(U|cof\(U\))\^(\d+)", r"matrix_power(\1, \2)", text)
     for written, python in {"·": "*", "^": "**", "⟨": "ramp(", "⟩": ")", "2J": "2*J"}.items():
         text = text.replace(written, python)
@@ -33,7 +39,7 @@ def read_energy(lines, F, fibre):
     known = {"I1": np.trace(C), "I2": np.trace(cof(C)), "I3": np.linalg.det(C), "J": np.linalg.det(F), "U": sqrtm(C)}
     known |= {"I4": fibre @ C @ fibre, "I5": fibre @ cof(C) @ fibre}
     known |= {"tr": np.trace, "cof": cof, "matrix_power": np.linalg.matrix_power, "sqrt": np.sqrt, "ln": np.log}
-    known |= {"ramp": lambda x: max(x, 0), "softplus": lambda x: np.logaddexp(0, x)}
+    known |= {"norm": norm, "ramp": lambda x: max(x, 0), "softplus": lambda x: np.logaddexp(0, x)}
     equations = as_python(lines)
     for name in sorted(equations, key=lambda name: (name == "ψ", name.startswith("ψ"))):
         known[name] = eval(equations[name], known)

@@ -199,7 +199,7 @@ def _patch_volume_ratios(problem: Problem) -> Floats:
 def _cluster(
     problem: Problem, features: Floats, trusted: Mask, count: int | None, strain_noise: float, seed: int
 ) -> tuple[Integers, int]:
-    """Step I, by k-means of the ``trusted`` points: the state of each of this rank's points, and the number of states."""
+    """Step I, by k-means of the ``trusted`` points: the state of each point of this rank, and how many there are."""
     comm = problem.comm
     own, lots = features[trusted], problem.lots(seed)[trusted]
     pool = clustering.sample(own, lots, max(clustering.POOL, _POOL_PER_STATE * (count or 0)), comm)

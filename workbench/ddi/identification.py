@@ -56,7 +56,7 @@ def identify(
         check_tests(tests, settings, material)
         results = [denoise(test) if settings.denoise else Denoised(test, 0.0, 0.0) for test in tests]
         pairs = zip(results, tests, strict=True)
-        denoised.extend(replace(result.measurement, blind=blind_cells(test)) for result, test in pairs)
+        denoised.extend(_with_blind_cells(result.measurement, test) for result, test in pairs)
         histories = needs_histories(denoised, material.behaviour)
         return _Survey(
             pseudo_stiffness=settings.pseudo_stiffness or estimate_pseudo_stiffness(denoised[0]),
@@ -210,3 +210,8 @@ def _warnings(
         cause = "A uniform traction on the cut does not hold with fibres."
         warnings.append(Caution(Kind.UNSUITABLE_SETTING, cause, 'Set identification.cuts = "sum".'))
     return warnings
+
+
+def _with_blind_cells(denoised: Measurement, raw: Measurement) -> Measurement:
+    blind = blind_cells(raw)
+    return replace(denoised, blind=blind) if blind.any() else denoised
