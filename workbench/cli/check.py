@@ -20,13 +20,18 @@ def check(source: Source, folder: Path) -> Iterator[str]:
     scenario = pipeline.scenario
     tests = []
     for number, settings in enumerate(scenario.measurement, start=1):
+        picture = folder / (f"check-{number}.png" if number > 1 else "check.png")
+        if settings.images:
+            from workbench.cli.check_photographs import check_photographs
+
+            yield from check_photographs(settings, picture)
+            continue
         from workbench.cli.understood import describe
         from workbench.measurement.reading import read_measurement
         from workbench.report.pictures.specimen import draw_specimen
 
         tests.append(read_measurement(settings, scenario.material.families == 0))
         yield describe(tests[-1]).rstrip()
-        picture = folder / (f"check-{number}.png" if number > 1 else "check.png")
         folder.mkdir(parents=True, exist_ok=True)
         draw_specimen(tests[-1], picture)
         yield f"The mesh and its boundaries are drawn in {picture}\n"
@@ -39,7 +44,8 @@ def check(source: Source, folder: Path) -> Iterator[str]:
         specimens = read_file(file, scenario.material.families > 0, journal)
         curves += specimens
         yield describe_curves(file.file.name, database_of(specimens), journal)
-    if (tests or curves) and not pipeline.given.model:
+    is_all_read = len(tests) == len(scenario.measurement)
+    if (tests or curves) and is_all_read and not pipeline.given.model:
         _check_fit(scenario, tests, curves)
     if pipeline.given.model:
         from workbench.pann.model_file import load_model

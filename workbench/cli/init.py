@@ -7,6 +7,7 @@ from pathlib import Path
 
 from workbench.cli.init_curves import curve_sections
 from workbench.cli.init_fields import euclid_sections, field_sections, unknown_field_sections
+from workbench.cli.init_photographs import photograph_sections
 from workbench.cli.init_rows import Row, Section
 from workbench.cli.survey import TABLE_SUFFIXES, Folder
 from workbench.errors import InputError
@@ -22,12 +23,12 @@ def scenario_for(folder: Path, scenario_folder: Path) -> str:
     if not folder.is_dir():
         raise InputError(folder, "there is no such folder", "Give the folder that holds the exports")
     content = Folder(folder.resolve())
-    sections = euclid_sections(content) or field_sections(content)
+    sections = euclid_sections(content) or field_sections(content) or photograph_sections(content)
     sections += curve_sections(content, taken=_named_in(sections))
     sections = sections or unknown_field_sections(content)
     if not sections:
         held = some([path.name for path in content.files], 8) or "no files"
-        cause = f"no series of displacement fields and no curves are recognised. It holds {held}"
+        cause = f"no series of displacement fields or photographs, and no curves are recognised. It holds {held}"
         if content.faults:
             cause += f" ({content.faults[0]})"
         raise InputError(folder, cause, "Write the scenario by hand, with `columns` as in docs/input-formats.md")
@@ -51,14 +52,14 @@ def scenario_for(folder: Path, scenario_folder: Path) -> str:
 
 def _named_in(sections: list[Section]) -> set[Path]:
     rows = [row for section in sections for row in section.rows]
-    frames = {path for row in rows if row.key == "frames" for path in matches(str(row.value))}
+    frames = {path for row in rows if row.key in ("frames", "images") for path in matches(str(row.value))}
     return frames | {row.value for row in rows if isinstance(row.value, Path)}
 
 
 def _assignment(row: Row, scenario_folder: Path) -> str:
     """key = value, with a path or a pattern relative to the scenario."""
     value = row.value
-    if row.key == "frames":
+    if row.key in ("frames", "images"):
         value = os.path.relpath(str(value), glob.escape(str(scenario_folder)))
     elif isinstance(value, Path):
         value = os.path.relpath(value, scenario_folder)

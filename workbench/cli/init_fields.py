@@ -78,7 +78,7 @@ def _field_rows(content: Folder, survey: Survey, paths: list[Path], others: list
         rows.append(fill_in("columns", '{ux = "NAME", uy = "NAME"}', f"its columns are {first.table.listing()}"))
     rows += _shape_rows(files, probe.dimension, meshed=series.elements is not None)
     own_force = content.attempt(frame_force, first, probe) is not None
-    rows += _force_rows(content, files, count, timed=series.times is not None, own_force=own_force)
+    rows += force_rows(content, files, count, timed=series.times is not None, own_force=own_force)
     if probe.dimension == 2:
         rows.append(dimension_row("thickness", content.table(files["force"]) if "force" in files else None))
     if probe.pixel_size:
@@ -87,10 +87,10 @@ def _field_rows(content: Folder, survey: Survey, paths: list[Path], others: list
     if matrices and "X" not in matrices:
         rows.append(fill_in("grid_pitch", 0.5, "the distance between rows and columns, in mm"))
     rows += [_load_axis(survey), _out_of_plane(last, probe.dimension)]
-    return _left_open(rows, choices)
+    return left_open(rows, choices)
 
 
-def _left_open(rows: list[Row], choices: dict[str, list[Path]]) -> list[Row]:
+def left_open(rows: list[Row], choices: dict[str, list[Path]]) -> list[Row]:
     """A key for which several files are equally likely is for the user to choose."""
     opened = []
     for row in rows:
@@ -119,7 +119,7 @@ def unknown_field_sections(content: Folder) -> list[Section]:
         Row("frames", pattern, f"{len(paths)} frames in a layout that is not known"),
         fill_in("columns", f"{{{example}}}", f"by name or number. Its columns are {table.listing()}"),
         *_shape_rows(files, dimension, meshed=False),
-        *_force_rows(content, files, len(paths), timed=False, own_force=False),
+        *force_rows(content, files, len(paths), timed=False, own_force=False),
     ]
     if dimension == 2:
         rows.append(dimension_row("thickness", None))
@@ -128,7 +128,7 @@ def unknown_field_sections(content: Folder) -> list[Section]:
         fill_in("load_axis", "y", "the direction of the force"),
         _out_of_plane(None, dimension),
     ]
-    return [Section("[measurement]", _left_open(rows, choices))]
+    return [Section("[measurement]", left_open(rows, choices))]
 
 
 def _is_solid(nodes: Table) -> bool:
@@ -157,7 +157,7 @@ def _shape_rows(files: dict[str, Path], dimension: int, meshed: bool) -> list[Ro
     ]
 
 
-def _force_rows(content: Folder, files: dict[str, Path], count: int, timed: bool, own_force: bool) -> list[Row]:
+def force_rows(content: Folder, files: dict[str, Path], count: int, timed: bool, own_force: bool) -> list[Row]:
     """For ``count`` frames, which may state their own times (``timed``) and their own force."""
     log = content.table(files["force"]) if "force" in files else None
     if not log:

@@ -10,6 +10,19 @@ from workbench.geometry.files import Geometry, files_of, path_of
 from workbench.io.section import Section
 
 
+class CameraSettings(Section):
+    """Renders photographs of the sheet into the run's folder, with a scenario that correlates them."""
+
+    pixel_size: float = Field(gt=0)
+    """In mm."""
+    speckle: float = Field(default=4.0, ge=1, le=100)
+    """The size of the speckles in px."""
+    noise: float = Field(default=0.01, ge=0, le=1)
+    """The sensor's standard deviation, as a share of its range."""
+    seed: int = Field(default=0, ge=0)
+    """The same seed gives the same pattern."""
+
+
 class ExperimentSettings(Section):
     """A specimen of the `[reference]` material: a sheet pulled along y in plane stress, or a solid pulled along z."""
 
@@ -38,6 +51,8 @@ class ExperimentSettings(Section):
     """What is known: the force of the load cell, or each nodal force on the lower cut and none on the upper."""
     thickness_at: Literal["nodes", "cells"] = "nodes"
     """`nodes` averages the thickness to the nodes, as two cameras see it. `cells` keeps it exact."""
+    camera: CameraSettings | None = None
+    """A table `[experiment.camera]` also renders photographs, to rehearse a set-up."""
 
     @model_validator(mode="after")
     def _moves(self) -> Self:

@@ -98,6 +98,7 @@ class Measurement(ReadOnly):
     log: ForceLog | None = None
     preload: bool = False  # frame 0 is the reference image, and the unloaded state is an estimate
     blind: Mask | None = None  # (cells,): where the identification does not trust the strain
+    displacement_noise: float = 0.0  # mm: the standard deviation that a correlation of photographs measured
     title: str = ""  # the name that the user gave it
     use: Literal["fit", "validate"] = "fit"
 

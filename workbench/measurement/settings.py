@@ -15,6 +15,8 @@ from workbench.measurement.out_of_plane import OutOfPlane
 SIDES = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}  # axis and outward sign
 FACES = SIDES | {"back": (2, -1), "front": (2, 1)}  # of a volume
 GEOMETRY_SUFFIXES = (".geo", ".msh", ".step", ".stp", ".brep", ".iges", ".igs")
+_OF_PHOTOGRAPHS = ("specimen_width", "mask", "correlation_size")
+_OF_FIELDS = ("elements", "nodes", "edge_gap", "nodal_forces", "back_frames", "format", "coordinates", "grid_pitch", "length_unit")
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Format = Literal[
@@ -154,8 +156,17 @@ class MeasurementSettings(SpecimenSettings, Located):
 
     name: str | None = None
     """For the report and the tables."""
-    frames: UserPattern
+    frames: UserPattern = ""
     """The displacement fields: a pattern such as `dic/*.csv`, taken in natural order, or one file with all frames."""
+    images: UserPattern | None = None
+    """In place of `frames`: photographs such as `images/*.tif`, in natural order, the first of them unloaded. They need
+    `pixel_size` or `specimen_width`."""
+    specimen_width: float | None = Field(None, gt=0)
+    """With `images`, in place of `pixel_size`: the width in mm across the load, where the specimen is narrowest."""
+    mask: UserPath | None = None
+    """With `images`, in place of `outline`: a picture of the same size that is white where the specimen is."""
+    correlation_size: float | None = Field(None, ge=8)
+    """With `images`: the side in px of the triangles that are correlated. Unset: five speckles, and at least 24."""
     elements: UserPath | None = None
     """Triangles or quadrilaterals, or a volume's tetrahedra or hexahedra: a table of node ids, an Abaqus .inp or a mesh
     file. Without them the points are meshed."""
@@ -210,8 +221,25 @@ class MeasurementSettings(SpecimenSettings, Located):
         return name
 
     @model_validator(mode="after")
+    def _frames_or_photographs(self) -> Self:
+        if bool(self.frames) == bool(self.images):
+            raise ValueError("give either frames, for displacement fields, or images, for photographs")
+        for key in _OF_FIELDS if self.images else _OF_PHOTOGRAPHS:
+            if getattr(self, key) is not None:
+                raise ValueError(f"{key} does not go with {'images' if self.images else 'frames'}: remove it")
+        if not self.images:
+            return self
+        if bool(self.pixel_size) == bool(self.specimen_width) or (self.outline and not self.pixel_size):
+            raise ValueError("images need their scale: give pixel_size, or without an outline specimen_width, in mm")
+        if self.out_of_plane.thickness_is_measured or self.dimension == 3:
+            raise ValueError('one camera sees no thickness: set out_of_plane = "incompressible" or "unknown"')
+        if not self.force:
+            raise ValueError("photographs hold no force: give the load frame's file as force")
+        return self
+
+    @model_validator(mode="after")
     def _one_source_of_the_shape(self) -> Self:
-        given = [key for key in ("elements", "outline", "edge_gap") if getattr(self, key) is not None]
+        given = [key for key in ("elements", "outline", "edge_gap", "mask") if getattr(self, key) is not None]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} each give the specimen's shape: keep one of them")
         for key in ("outline", "back_frames", "nodal_forces", "mesh_size") if self.dimension == 3 else ():
@@ -228,8 +256,14 @@ class MeasurementSettings(SpecimenSettings, Located):
             raise ValueError("frame_travels picks rows of a log by their travel: give `force`, and no time_offset")
         return self
 
+    @property
+    def as_photographed(self) -> "MeasurementSettings":
+        """Without the keys that the correlation does not depend on, for the key of its stage."""
+        kept = ("images", "outline", "pixel_size", "load_axis", "decimal", "encoding", "sheet", *_OF_PHOTOGRAPHS)
+        return MeasurementSettings.model_construct(**{key: getattr(self, key) for key in kept})
+
     def input_files(self) -> list[Path]:
-        patterns = (self.frames, self.nodal_forces, self.back_frames)
+        patterns = (self.frames, self.images, self.nodal_forces, self.back_frames)
         found = [path for pattern in patterns if pattern for path in matches(pattern)]
         files = [file for path in found for file in (sorted(path.glob("*.csv")) if path.is_dir() else [path])]
         if self.outline and self.outline.suffix.lower() in GEOMETRY_SUFFIXES:

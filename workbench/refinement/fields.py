@@ -215,8 +215,9 @@ class FieldObservations(Observations):
                 patch_sums=np.einsum("fpi,fi->p", field.patch_sums, z),
                 size=float(np.std(measured.values)),
                 correlation=correlation,
+                measured=known,
             )
-            for field, measured, correlation in zip(self._fields, replica.fields, correlations, strict=False)
+            for field, measured, correlation, known in zip(self._fields, replica.fields, correlations, (replica.test.displacement_noise, 0.0), strict=False)
         ]
         self.force_noise = Noise.of_forces(
             errors=force_errors + (1 - 1 / scale) * self._measured_forces,

@@ -94,7 +94,8 @@ def refine(
     scales = np.concatenate(fit.posterior.scales(fit.x))
     measured_curves = not any(own.identified for own in databases)
     discrepancy = max(fit.discrepancy, _discrepancy_of_curves(fit, curves))
-    model = with_unseen_errors(model, scales, fit.posterior.series, discrepancy, measured_curves)
+    known_bulk = material.bulk_modulus is not None
+    model = with_unseen_errors(model, scales, fit.posterior.series, discrepancy, measured_curves, known_bulk)
     model = problem.finished(model, model.samples)
     held_out = cross_validate(fit.posterior, fit.x)
 

@@ -12,6 +12,7 @@ from workbench.ddi.result import Identification
 from workbench.exporting.cards import abaqus_cards
 from workbench.materials.database import Database
 from workbench.materials.material import Material
+from workbench.images.result import Correlation
 from workbench.materials.misfit import history_stress, stress_error
 from workbench.measurement.measurement import Measurement
 from workbench.pann.model import Model
@@ -27,6 +28,7 @@ class Content:
 
     title: str  # the scenario's name
     tests: tuple[Measurement, ...] = ()  # as read, or as simulated and with their noise
+    correlations: tuple[Correlation, ...] = ()  # of the tests that have photographs
     noise_free_tests: tuple[Measurement, ...] = ()  # of a virtual experiment, before the noise
     reference: Material | None = None  # the true material of a virtual experiment
     curves: Database | None = None  # the fitted ones

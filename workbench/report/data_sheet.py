@@ -43,9 +43,10 @@ def data_sheet(content: Content) -> Iterator[Block]:
     strains = quoted_strains(verification.curves[0])
     header = ("Nominal stress (MPa)", *(f"at {100 * strain:g} %" for strain in strains), "The model holds")
     yield Table(header, [_stress_row(curve, strains) for curve in verification.curves])
-    rates = "at the rates of the tests and" if model.memory.rate_dependent else "at the rate and"
+    rates = "rates" if model.memory.rate_dependent else "rate"
     yield (
-        f"It holds where the data went and its band is within ± {percent(SUPPORTED)}, {rates} their temperature. "
+        f"It holds where the data went and its band is within ± {percent(SUPPORTED)}, at the {rates} and the "
+        "temperature of the tests. "
         "Values in brackets lie beyond that. A dash is too far beyond it to be told."
     )
     yield from _card(content, model)

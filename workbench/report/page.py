@@ -23,6 +23,7 @@ FILE = "report.html"
 _BEFORE_THE_PART = {
     "Tests": data_sheet.tests,
     "Measured curves": sections.measured_curves,
+    "Photographs": sections.photographs,
     "Specimen": sections.specimen,
     "Forces and displacements": sections.forces,
     "Identified stresses": sections.identified_fields,

@@ -8,6 +8,7 @@ from workbench.materials.reference import ReferenceMaterial
 from workbench.measurement.measurement import Measurement, titles_of
 from workbench.measurement.out_of_plane import OutOfPlane
 from workbench.report.blocks import Block, Bullets, Code, Heading, Picture, Table
+from workbench.report.pictures.photographs import correlation_figure
 from workbench.report.content import Content
 from workbench.report.pictures import maps, plots, predictions
 from workbench.report.pictures.curves import measured_and_modelled
@@ -53,6 +54,17 @@ def _facts(test: Measurement) -> Table:
     if test.angle:
         rows.append(("Cut at", f"{test.angle:g}° from the material's x axis"))
     return Table((), rows)
+
+
+def photographs(content: Content) -> Iterator[Block]:
+    for result in content.correlations:
+        caption = (
+            f"The specimen as it was found, and its fields over {result.names[result.furthest]}. The noise of a"
+            f" displacement is about {result.typical_noise / result.pixel_size:.2g} px."
+        )
+        if result.failures[result.furthest].any():
+            caption += " Triangles without a stretch, in pale yellow, are left out."
+        yield Picture.of(correlation_figure(result), caption)
 
 
 def specimen(content: Content) -> Iterator[Block]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from workbench.arrays import Floats, Integers
 from workbench.ddi.result import Identification, IdentifiedFields
+from workbench.images.result import CELL, Correlation
 from workbench.io.progress import progress
 from workbench.io.storage import atomic, write_text
 from workbench.materials import kinematics as kin
@@ -40,6 +41,24 @@ def write_identification(folder: Path, identification: Identification, reference
         steps = _identified_steps(fields, reference, remembers)
         written += write_series(folder, name, _in_space(test.points), cells, steps)
     return written
+
+
+def write_correlation(folder: Path, name: str, correlation: Correlation) -> list[Path]:
+    """The fields on the mesh that was correlated, with the photograph's number as the time."""
+    steps = (
+        Step(
+            float(frame),
+            on_nodes={"displacement": _in_space(u)},
+            on_cells={
+                "zncc": correlation.correlation[frame],
+                "noise": correlation.noise[frame],
+                "failure": correlation.failures[frame],
+            },
+        )
+        for frame, u in enumerate(correlation.displacements)
+    )
+    cells = correlation.cells[:, np.argsort(CELL.positions_in(CELL.vtk_nodes))]
+    return write_series(folder, name, _in_space(correlation.points), (CELL.meshio_name, cells), steps)
 
 
 def _in_space(vectors: Floats) -> Floats:

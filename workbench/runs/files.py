@@ -8,12 +8,14 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 IDENTIFIED_FIELDS = "identification.pvd"
 SIMULATED_FIELDS = "simulation.pvd"
+CORRELATED_FIELDS = "correlation.pvd"
 REACTIONS = "reactions.csv"
 SWEEP_TABLE = "sweep.csv"
 SWEEP_PLOT = "sweep.png"
 
 # What only later stages read.
 EXPERIMENT = "stages/experiment.npz"
+CORRELATION = "stages/correlation.npz"
 CURVES = "stages/curves.csv"  # those that are fitted, as a database
 SPECIMENS = "stages/specimens.npz"  # every curve
 UNREFINED_MODEL = "stages/unrefined-model.json"

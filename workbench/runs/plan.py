@@ -13,7 +13,7 @@ from workbench.measurement.measurement import Measurement, load_measurements
 from workbench.runs import files
 from workbench.runs.manifest import digest
 from workbench.runs.stage import Job, Outcome, Stage
-from workbench.runs.stages import curves, drawing, identifying, learning, measuring, simulating
+from workbench.runs.stages import curves, drawing, identifying, learning, measuring, photographs, simulating
 from workbench.scenario.sections import Scenario
 
 
@@ -49,9 +49,13 @@ def _measure(scenario: Scenario, given: Given) -> Iterator[Stage]:
     elif path := given.measurement:
         yield _given("measure", "measure", path, files.MEASUREMENT, lambda p: measuring.outcome(load_measurements(p)))
     elif scenario.measurement:
+        if any(test.images for test in scenario.measurement):
+            yield photographs.correlation(scenario.measurement)
         yield measuring.laboratory(scenario.measurement, isotropic)
     elif scenario.experiment and scenario.true_material:
         yield measuring.experiment(scenario.experiment, scenario.true_material)
+        if any(test.camera for test in scenario.experiment):
+            yield photographs.rendering(scenario.experiment)
         yield measuring.noise(scenario.noise)
 
 

@@ -38,6 +38,7 @@ _PROJECTION_STEPS = 5
 # The back of a wall faces a point too, and lies behind it. So a face counts only if, after the last step, the point was
 # no deeper behind it than this share of the height of its cell.
 _DEEPEST = 0.3
+_CORNER = 3.0  # radii: faces that are as near and lie behind each other are the flanks of an edge, and never meet
 _BESIDE = 0.02  # of a face's size: a point that lies further beside its edge does not touch it
 
 
@@ -76,6 +77,7 @@ class SelfContact(Contact):
         cell_nodes = self._of_all(grid.points[grid.cells[points.faces[:, 0]]])
         centres, normals = self._centres(nodes)
         self._heights = np.einsum("fai,fi->fa", centres[:, None] - cell_nodes, normals).max(axis=1)
+        self._undeformed = centres, normals
         nothing = np.zeros((len(points.areas), 3))
         self.fresh = Touch(position=nodes, normal_traction=nothing, friction=nothing)
         self._found: tuple[Floats, _Pairs] | None = None
@@ -193,7 +195,10 @@ class SelfContact(Contact):
         opposed = np.einsum("fi,fki->fk", normals[self._own], normals[others]) < 0
         was_in_front = height(old_centres, old_normals) > -2 * _DEEPEST * self._heights[others]
         is_close = height(centres, normals) < radii[own] + radii[others]
-        possible = opposed & was_in_front & is_close
+        apart = np.linalg.norm(self._undeformed[0][own] - self._undeformed[0][others], axis=2)
+        is_behind = height(*self._undeformed) < -_BESIDE * radii[others]
+        around_a_corner = is_behind & (apart < _CORNER * (radii[own] + radii[others]))
+        possible = opposed & was_in_front & is_close & ~around_a_corner
         rows, columns = np.nonzero(possible & (possible.cumsum(axis=1) <= _PROJECTED[dimension]))
         return np.c_[rows, others[rows, columns]]
 

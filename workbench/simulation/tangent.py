@@ -25,6 +25,7 @@ class Tangent:
         """With ``blocks``, nothing is added to K that needs single entries."""
         self._grid = body.grid
         self.held = held
+        self._entries = 0
         self.solver = solver
         self.matrix = _empty_matrix(body, matrix_type(body, solver.ksp.getPC()) if blocks else "aij")
         if symmetric:
@@ -47,6 +48,12 @@ class Tangent:
             dolfinx.fem.petsc.assemble_matrix(self.matrix, form)
         add_contact(self.matrix)
         self.matrix.assemble()
+        pc = self.solver.ksp.getPC()
+        entries = self.matrix.getInfo()["nz_used"]
+        if entries != self._entries and self._entries and pc.getType() in ("lu", "cholesky"):
+            pc.reset()  # self-contact has widened the pattern, so the factorisation has to be analysed anew
+            self.solver.ksp.setOperators(self.matrix)
+        self._entries = entries
 
     def hold(self, held_change: Floats) -> Floats:
         """Take the held unknowns out of K. Returns the forces on the free ones that their change gives, -K_fh du_h."""

@@ -79,12 +79,12 @@ class Noise:
         return self.level * np.sqrt(self.profile)
 
     @classmethod
-    def of_field(cls, squares: Floats, counts: Floats, patch_sums: Floats, size: float, correlation: float) -> "Noise":
+    def of_field(cls, squares: Floats, counts: Floats, patch_sums: Floats, size: float, correlation: float, measured: float = 0.0) -> "Noise":
         """Of displacements or thicknesses, with one sigma for each frame.
 
         ``squares`` (frames,) are the sums of the squared errors e, and ``counts`` (frames,) the numbers of values.
         ``patch_sums`` are the sums of e over each patch of the specimen and over all frames. ``size`` is the
-        standard deviation of the field itself.
+        standard deviation of the field itself. sigma is never below the one that was ``measured`` on its own.
 
         The square of a patch's sum is sum e_i^2 + sum_(i != j) e_i e_j. Independent errors leave only the first
         term, so the second measures how far errors agree:
@@ -99,7 +99,7 @@ class Noise:
         # Errors of the model and of the mesh grow with the load, and must not drown the frames of small strain.
         by_frame = np.divide(squares, counts, out=np.zeros(len(counts)), where=counts > 0)
         return cls(
-            variance=total / counts.sum(),
+            variance=max(total / counts.sum(), measured**2),
             profile=_LEAST_FRAME_PROFILE + by_frame / by_frame.mean(),
             inflation=1 + correlation * products / total,
             floor=floor,

@@ -13,6 +13,7 @@ from workbench.runs import files, summary
 from workbench.runs.stage import Job, Outcome, Stage
 from workbench.runs.stages.curves import load_specimens
 from workbench.runs.stages.identifying import load_identification
+from workbench.runs.stages.photographs import load_correlations
 from workbench.runs.stages.simulating import load_simulation
 
 
@@ -52,6 +53,7 @@ def stored_content(folder: Path, names: Sequence[str]) -> dict[str, Any]:
     loaders = {
         files.MEASUREMENT: ("tests", load_measurements),
         files.EXPERIMENT: ("noise_free_tests", load_measurements),
+        files.CORRELATION: ("correlations", load_correlations),
         files.CURVES: ("curves", load_database),
         files.SPECIMENS: ("specimens", load_specimens),
         files.IDENTIFICATION: ("identification", lambda path: load_identification(path.parent)),

@@ -12,6 +12,7 @@ from workbench.measurement.settings import MeasurementSettings
 from workbench.runs import files
 from workbench.runs.ranks import serially
 from workbench.runs.stage import Job, Outcome, Stage
+from workbench.runs.stages import photographs
 
 
 def experiment(tests: Sequence[ExperimentSettings], reference: ReferenceSettings) -> Stage:
@@ -52,16 +53,26 @@ def noise(settings: NoiseSettings) -> Stage:
 
 
 def laboratory(tests: Sequence[MeasurementSettings], isotropic: bool) -> Stage:
+    photographed = any(test.images for test in tests)
+
     def work(job: Job) -> Outcome:
         from workbench.measurement.reading import read_measurement
 
-        return store(job, [read_measurement(test, isotropic) for test in tests])
+        results = []
+        correlations = iter(photographs.load_correlations(job.folder / files.CORRELATION) if photographed else ())
+        for number, test in enumerate(tests):
+            if test.images:
+                results.append(photographs.read_correlated(test, job.folder, number, next(correlations), isotropic))
+            else:
+                results.append(read_measurement(test, isotropic))
+        return store(job, results)
 
     return Stage(
         "measure",
         "measure",
         work,
         "Reading the measurement",
+        reads=(files.CORRELATION,) if photographed else (),
         writes=(files.MEASUREMENT,),
         settings=(*tests, isotropic),
         clock="measurement.seconds",
