@@ -56,7 +56,9 @@ MATERIALS = {
 
 def print_cases(names: list[str]) -> None:
     print("| case | result | warnings | seconds |\n| --- | --- | --- | --- |")
-    for case in sorted(path for path in (SHARED / "cases").iterdir() if path.name in names or not names):
+    for case in sorted(path.parent for path in (SHARED / "cases").rglob("scenario.toml")):
+        if names and case.name not in names:
+            continue
         with tempfile.TemporaryDirectory() as folder:
             command = [sys.executable, "-m", "workbench", "verify", str(case), "-q", "-o", folder]
             if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:

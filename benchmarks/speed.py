@@ -5,11 +5,12 @@ so that its peak memory shows. Leave the machine alone meanwhile. Forms are comp
 
     python benchmarks/speed.py --beside COMMIT
 
-times whole runs against those of another commit, which shows whether a change has cost speed.
+sets the CPU time of whole runs against those of another commit, which shows whether a change has cost speed.
 """
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -87,15 +88,26 @@ def runs() -> None:
         print(f"{case}: {took:.1f} s, {took / float(once):.1f} simulations")
 
 
+def cpu_seconds(case: str, folder: str, source: Path = HERE.parent) -> float:
+    """Of a run and all its processes. Other work on the machine changes that far less than the wall time."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    run(case, folder, source)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
 def beside(commit: str) -> None:
-    """In turn, and the best of three, since the machine's speed drifts."""
+    """In turn, since the machine's speed drifts, and the better of two, since the first may compile forms."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", commit], cwd=HERE.parent, check=True, capture_output=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         for case in ("rubber-dic", "rubber-filled"):
-            pairs = [(run(case, f"{folder}/then", Path(folder)), run(case, f"{folder}/now")) for _ in range(3)]
+            pairs = [
+                (cpu_seconds(case, f"{folder}/then", Path(folder)), cpu_seconds(case, f"{folder}/now"))
+                for _ in range(2)
+            ]
             then, now = map(min, zip(*pairs, strict=True))
-            print(f"{case}: {now:.1f} s, {now / then:.2f} times as long as {commit} ({then:.1f} s)")
+            print(f"{case}: {now:.1f} s of CPU, {now / then:.2f} times as long as {commit} ({then:.1f} s)")
 
 
 def experiment() -> None:

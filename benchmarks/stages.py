@@ -61,6 +61,7 @@ def print_row(name: str, scenario_file: Path, folder: Path, error: Callable[[Mod
         has_curves=bool(scenario.curves),
         identified=has_tests,
         denoise=scenario.identification.denoise,
+        has_specimens=bool(scenario.curves),
     )
     databases, material = data.databases(folder), scenario.material
     states = merge(databases)
