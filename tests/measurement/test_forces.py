@@ -135,3 +135,10 @@ def test_public_zwick_sample(shared):
         5734,
     )
     assert table.numbers(force)[0] == 0.576537916
+
+
+def test_a_list_of_frame_numbers_is_not_taken_for_the_forces(tmp_path):
+    keys = write_strip(tmp_path)
+    (tmp_path / "force.csv").write_text("frame\n1\n2\n3\n")
+    with pytest.raises(InputError, match=r"force.*'frame'"):
+        read(tmp_path, **keys)

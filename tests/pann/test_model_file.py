@@ -33,6 +33,7 @@ def test_a_stored_model_of_version_3_still_means_the_same(tmp_path):
         ("weight", "1e200", "far too large"),
         ("weight", "1" + "0" * 400, "damaged"),
         ("bulk_modulus", "1e400", "bulk modulus is negative or not finite"),
+        ("bulk_modulus", "null", "fitted as incompressible"),
         ("scatter", "-0.1", "scatter"),
         ("incompressible", "true", "also called incompressible"),
     ],

@@ -14,7 +14,8 @@ from workbench.measurement.signals import averaged, noise_of
 ROWS = 150  # to which a test of more than twice as many is averaged
 _ROWS_PER_RAMP = 12  # at least, however many cycles a test has
 MOST_RAMPS = 400
-_OFF_THE_CURVE = 3.0  # standard deviations of the noise
+_OFF_THE_CURVE = 4.0  # standard deviations of the noise
+_NEGLIGIBLE = 1e-3  # of a column's range: a row that is off by less keeps the benefit of the averaging
 _UNSEEN_RAMP = 0.1  # of the time between the first two rows
 
 # Shares of a test's largest stress.
@@ -166,7 +167,8 @@ def _averaged_with_gaps(times: Floats, values: Floats, count: int) -> tuple[Floa
         # Straight pieces cut across a bend. Where that takes a row off the curve, it stays as it was measured.
         measured = means[np.searchsorted(instants, knots)]
         noise = noise_of(means)
-        is_off = (np.abs(smooth - measured) > _OFF_THE_CURVE * noise)[:, noise > 0].any(axis=1)
+        allowed = np.maximum(_OFF_THE_CURVE * noise, _NEGLIGIBLE * np.ptp(means, axis=0))
+        is_off = (np.abs(smooth - measured) > allowed)[:, noise > 0].any(axis=1)
         instants, means = knots, np.where(is_off[:, None], measured, smooth)
     result = np.full((len(instants), values.shape[1]), np.nan)
     result[:, known] = means
@@ -193,7 +195,12 @@ def slack_rows(strain: Floats, stress: Floats) -> Mask:
     holds_most_rows = plateau.sum() > max(0.6 * low.sum(), 3)
     is_long = holds_most_rows and np.ptp(strain[plateau]) > UNDER_LOAD * np.abs(strain).max()
     zero = level if is_long and 0 < level < DRIFT / 2 else 0.0
-    return low & (pull < zero + band)
+
+    # The soft toe of a tissue is no slack: it carries what it did when it was first loaded.
+    first = np.flatnonzero(~unloaded_rows(strain))
+    first = first[np.argsort(strain[first])]
+    is_toe = (pull > SLACK) & (np.abs(pull - np.interp(strain, strain[first], pull[first])) < SLACK)
+    return low & (pull < zero + band) & ~is_toe
 
 
 def resets(travel: Floats, force: Floats) -> Integers:

@@ -20,6 +20,8 @@ NAMES: dict[Quantity, tuple[str, ...]] = {
     ),
 }
 FORCE_COMPONENT = re.compile(r"(?:r?f|force|load|kraft|reaction)[-.]?([xyz])|([xyz])[-.]?(?:force|load)")  # as Fy
+# The name of a column that only counts the frames.
+COUNTER = re.compile(r"(frame|image|picture|step|stage|bild)?(n[or]\.?|number|index|id|count|#)?(?<=.)")
 TIME_OF_DAY = re.compile(r"(?P<hours>\d+):(?P<minutes>\d\d):(?P<seconds>\d\d(?:[.,]\d+)?)")
 NO_VALUE = 1e30  # instruments say "no value" by larger numbers, such as 9.9e37
 TINIEST = 1e-30
@@ -75,7 +77,7 @@ def only_column(table: Table, quantity: Quantity, axis: str = "") -> int | None:
     if found:
         return found[0]
     is_bare_list = len(table.names) == 1 and not candidates(table, "time") and not candidates(table, "length")
-    return 0 if quantity == "force" and is_bare_list else None
+    return 0 if quantity == "force" and is_bare_list and not COUNTER.fullmatch(plain(table.names[0])) else None
 
 
 def _axis_in(name: str) -> str:

@@ -35,11 +35,16 @@ def noise_of(values: Floats) -> Floats:
 
 
 def with_first_cell(x: Floats, values: Floats) -> Floats:
-    """An empty first cell, as a load cell leaves while it starts, is filled from the line through the next two."""
+    """An empty first cell, as a load cell leaves while it starts, is filled from the line through the next two.
+
+    The line misses a bend by about the next second difference. A value that near to zero is zero, and no offset.
+    """
     if len(values) < 3 or not np.isnan(values[0]) or not np.isfinite([*x[:3], *values[1:3]]).all():
         return values
     slope = (values[2] - values[1]) / (x[2] - x[1]) if x[2] != x[1] else 0.0
-    return np.r_[values[1] + slope * (x[0] - x[1]), values[1:]]
+    first = values[1] + slope * (x[0] - x[1])
+    bend = abs(values[2] + slope * (x[3] - x[2]) - values[3]) if len(values) > 3 else 0.0
+    return np.r_[0.0 if abs(first) <= 2 * bend else first, values[1:]]
 
 
 class _Split(NamedTuple):

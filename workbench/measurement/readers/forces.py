@@ -10,7 +10,16 @@ from workbench.arrays import Floats
 from workbench.cautions import Kind
 from workbench.errors import InputError
 from workbench.io.journal import Journal
-from workbench.io.quantities import candidates, chosen_column, chosen_sign, only_column, role_of, seconds, within_range
+from workbench.io.quantities import (
+    COUNTER,
+    candidates,
+    chosen_column,
+    chosen_sign,
+    only_column,
+    role_of,
+    seconds,
+    within_range,
+)
 from workbench.io.table import Table
 from workbench.io.units import Quantity, factor, plain
 from workbench.measurement.history import Log
@@ -18,9 +27,6 @@ from workbench.measurement.readers.series import Series, open_table
 from workbench.measurement.settings import MeasurementSettings
 from workbench.measurement.signals import with_first_cell
 from workbench.measurement.travel import rows_by_travel
-
-# The name of a column that only counts the frames.
-COUNTER = re.compile(r"(frame|image|picture|step|stage|bild)?(n[or]\.?|number|index|id|count|#)?(?<=.)")
 
 
 @dataclass(frozen=True, eq=False)
