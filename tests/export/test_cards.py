@@ -190,7 +190,8 @@ def stated(text, mode):
 def test_an_elastic_card_has_the_stress_and_the_error_that_it_states(name, solver):
     model = MODELS[name]()
     text = card(model, solver)
-    assert re.search(f"({name}).* law for", text) and "Not run in" in text
+    title = "Neo-Hooke|Ogden" if (name, solver) == ("Yeoh", "febio") else name  # FEBio's own Yeoh law is faulty
+    assert re.search(f"({title}).* law for", text) and "Not run in" in text
     law = READERS[solver](text)
     for title, mode in (("uniaxial tension", "uniaxial"), ("pure shear", "pure-shear"), ("equibiaxial tension",) * 2):
         reach, error = stated(text, title)
@@ -264,7 +265,7 @@ def test_the_fibres_of_ansys_and_dyna(families):
     tables = re.findall(r"TB,AHYPER.*,(\w+)\n((?:TBDATA.*\n)+)", card(model, "ansys"))
     x = {name: [float(x) for line in lines.splitlines() for x in line.split(",")[2:]] for name, lines in tables}
     fibres = [p["k1"], p["k2"]] * families + [0, 0] * (2 - families)
-    np.testing.assert_allclose(x["EXP"] + x["PVOL"], [p["C10"], 0, 0, 0, 0, 0, *fibres, 2 / p["K"]], rtol=1e-3)
+    np.testing.assert_allclose(x["EXPO"] + x["PVOL"], [p["C10"], 0, 0, 0, 0, 0, *fibres, 2 / p["K"]], rtol=1e-3)
     np.testing.assert_allclose([x[name] for name in ("AVEC", "BVEC")[:families]], model.fibres, atol=1e-8)
 
     # LS-DYNA takes the bulk modulus from NU and the shear modulus 2 C1, and the angles from its axis a.

@@ -19,6 +19,7 @@ _MOST_TERMS = 6  # of a Prony series: FEBio's limit
 _SPARE_TERMS = 2  # a branch whose viscosity changes takes more than one linear term
 _SAME_TIME = 1.2  # relaxation times within this factor become one term
 _NEGLIGIBLE = 1e-4  # a share of the stress
+_STIFFENING_SHARE, _STIFFENING_EXPONENT = 0.05, 6.0  # where such a term starts: of the shear modulus, and its alpha
 _SEARCH = {"ftol": 1e-3, "diff_step": 1e-5, "max_nfev": 40}  # three digits of the error are all that is reported
 
 
@@ -38,6 +39,8 @@ class _Unknown(NamedTuple):
 def fit_to_cycles(law: BuiltIn, cycles: Cycles, rules: Rules) -> tuple[BuiltIn, History]:
     """Starts from a ``law`` that fits the slow first loading."""
     of_softening = _softening_unknowns(law, cycles, rules)
+    if "Dmax" in of_softening:
+        law = _with_stiffening_term(law)
     of_prony = _prony_unknowns(law, cycles)
     unknowns = _law_unknowns(law) | of_softening | of_prony
 
@@ -58,6 +61,15 @@ def fit_to_cycles(law: BuiltIn, cycles: Cycles, rules: Rules) -> tuple[BuiltIn, 
     start = np.clip([unknown.encoded(unknown.start) for unknown in unknowns.values()], lowest, highest)
     fitted, history = card(least_squares(residuals, start, bounds=(lowest, highest), **_SEARCH).x)
     return _without_idle_terms(fitted, history, cycles, rules), replace(history, prony=_merged(history.prony))
+
+
+def _with_stiffening_term(law: BuiltIn) -> BuiltIn:
+    """Damage lowers the first loading too. An Ogden law makes up for that with a term that it has not used so far."""
+    idle = [number for number in "123" if law.parameters.get(f"mu{number}") == 0]
+    if not idle:
+        return law
+    term = {f"mu{idle[0]}": _STIFFENING_SHARE * law.shear_modulus, f"alpha{idle[0]}": _STIFFENING_EXPONENT}
+    return replace(law, parameters=law.parameters | term)
 
 
 def _law_unknowns(law: BuiltIn) -> dict[str, _Unknown]:
