@@ -26,8 +26,14 @@ def test_a_model_loads_without_the_solvers():
 
 
 def test_check_imports_no_solver():
-    code = "from workbench.cli.arguments import main; assert main(['check', 'demo']) == 0"
+    code = "from workbench.cli.arguments import main; assert main(['check', 'demo', '--set', 'stop_after=verify']) == 0"
     assert not loaded_by(code) & {"tensorflow", "dolfinx", "petsc4py", "mpi4py", "pyvista"}
+
+
+def test_check_draws_the_faces_of_a_part_without_tensorflow(tmp_path):
+    words = ["check", str(SMALL), "-o", str(tmp_path)]
+    assert "tensorflow" not in loaded_by(f"from workbench.cli.arguments import main; assert main({words}) == 0")
+    assert (tmp_path / "check-part.png").exists()
 
 
 @pytest.mark.parametrize(

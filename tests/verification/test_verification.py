@@ -59,6 +59,7 @@ def test_good_data_gives_a_good_model_inside_its_band_and_no_warning(law, option
     assert (uniaxial.upper - uniaxial.lower)[15] < 0.05 * uniaxial.nominal_stress[15]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_neurons_that_learned_the_errors_of_the_database_do_not_trap_the_refinement(seed):
     tests = [with_noise(plate("gent", quadratic=True), 0.002, seed)]
@@ -83,13 +84,16 @@ def test_a_homogeneous_field_gets_a_warning_and_a_wide_band():
     assert equibiaxial > 3 * uniaxial
 
 
-@pytest.mark.parametrize(("bulk", "noise", "warned"), [(40.0, 0.002, False), (400.0, 0.05, True)])
+@pytest.mark.parametrize(
+    ("bulk", "noise", "warned"), [(40.0, 0.002, False), pytest.param(400.0, 0.05, True, marks=pytest.mark.slow)]
+)
 def test_a_bulk_modulus_that_drowns_in_the_noise_gets_a_warning(bulk, noise, warned):
     test = pull(ReferenceSettings(law="gent", parameters={"K": bulk}).material())
     warnings = learn(with_noise(test, noise))[3].warnings
     assert any("bulk modulus" in sentence for sentence in warnings) == warned
 
 
+@pytest.mark.slow
 def test_a_high_bulk_modulus_from_another_mesh_gets_a_warning_without_noise():
     test = pull(ReferenceSettings(law="gent", parameters={"K": 8.0}).material(), quadratic=True)
     assert any("bulk modulus" in sentence for sentence in learn(test)[3].warnings)
@@ -136,6 +140,7 @@ def test_fibres_in_a_material_taken_as_isotropic_are_named(angle):
     assert float(sentence.split(" degrees")[0].split()[-1]) == pytest.approx(angle, abs=12)
 
 
+@pytest.mark.slow
 def test_fibres_are_learned_from_tests_at_two_angles():
     material, tests = ReferenceSettings(law="holzapfel").material(), [plate("holzapfel", angle=a) for a in (0.0, -50.0)]
     _, model, _, verification = learn(*tests, material=MaterialSettings(symmetry="transverse"))
@@ -183,7 +188,7 @@ def test_a_wrong_load_axis_is_found():
     assert any('set load_axis = "y"' in sentence for sentence in learn(wrong)[3].warnings)
 
 
-@pytest.mark.parametrize("behaviour", ["softening", "viscous"])
+@pytest.mark.parametrize("behaviour", [pytest.param("softening", marks=pytest.mark.slow), "viscous"])
 def test_a_field_through_a_cycle_gives_its_memory(behaviour):
     memory = {"softening": {"softening": {}}, "viscous": {"branches": [{"modulus": 0.2, "time": 3.0}]}}[behaviour]
     true = ReferenceSettings(law="yeoh", incompressible=True, **memory).material()
@@ -199,14 +204,14 @@ def test_a_field_through_a_cycle_gives_its_memory(behaviour):
 
 def test_the_advised_test_leaves_the_band_of_a_normal_prior_with_one_observation():
     modes = ("uniaxial", "pure-shear", "equibiaxial")
-    curves = [Curve(mode, *np.ones((4, 6)), np.ones(6, bool)) for mode in modes]
+    curves = [Curve(mode, np.linspace(1, 2, 6), *np.ones((3, 6)), np.zeros(6, bool)) for mode in modes]
     # One unknown with a standard deviation of 1, which changes the three modes by these shares of their stress.
     deviations = np.einsum("s,m,p->smp", [1.0, -1.0], [0.005, 0.02, 0.2], np.ones(5))
     least_certain, text = advice(curves, deviations)
-    after = {shift: 2.5 * 0.2 / np.sqrt(1 + (shift / 0.02) ** 2) for shift in (0.2, 0.02)}
+    factor = {shift: np.sqrt(1 + (shift / 0.02) ** 2) for shift in (0.2, 0.02)}
     assert least_certain == "equibiaxial"
-    assert f"inflation test, to about ±{after[0.2]:.0%}" in text
-    assert f"draws one), to about ±{after[0.02]:.0%}" in text
+    assert f"inflation test, by a factor of {factor[0.2]:.1f}" in text
+    assert f"draws one), by a factor of {factor[0.02]:.1f}" in text
 
 
 def test_wide_bands_name_a_test_that_would_narrow_them():

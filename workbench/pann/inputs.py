@@ -159,6 +159,7 @@ INPUTS: dict[str, Callable[[Invariants, Functions], Scalar]] = {
 }
 # Linear in J, so convex with a weight of either sign.
 SIGNED = frozenset({"-2J"})
+OF_VOLUME = frozenset({"I3", "-2J", "-ln(J)", "J^4", "J*ln(J)", "1/J", "1/J^3", "1-J", "J"})
 FIBRE_STRETCHES = frozenset({"I4", "sqrt(I4)", "I4/J^(2/3)"})
 
 

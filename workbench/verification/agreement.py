@@ -46,7 +46,8 @@ def predicted_stress(model: Material, curve: Curve) -> Floats:
     elif np.isnan(curve.stress).all(axis=(1, 2)).any() or model.incompressible or curve.incompressible:
         stress = model.cauchy_stress(curve.F)
     else:
-        stress = model.cauchy_stress(relaxed_misfit(model, database).F)
+        F = relaxed_misfit(model, database).F
+        stress = model.cauchy_stress(curve.F if F is None else F)
     if curve.incompressible and curve.mode != "volumetric":
         stress = stress - stress[:, 2:, 2:] * np.eye(3)
     buckled = slack(database) * stress[:, 0, 0] < 0

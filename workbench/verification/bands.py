@@ -143,6 +143,8 @@ def _widest_after_testing(mode: int, deviations: Floats) -> float:
     """
     samples = len(deviations)
     D = deviations[:, mode]
-    kept = np.linalg.inv(np.eye(samples) + D @ D.T / (D.size * _CURVE_ERROR**2))
-    variances = np.einsum("smp,st,tmp->mp", deviations, kept, deviations) / samples
-    return float(WIDTH * np.sqrt(np.maximum(variances, 0)).mean(axis=1).max())
+    # Inverted by its eigenvalues, since beside a sample that has run away the 1 is lost in round-off.
+    squares, directions = np.linalg.eigh(D @ D.T)
+    kept = 1 / (1 + np.maximum(squares, 0) / (D.size * _CURVE_ERROR**2))
+    variances = np.einsum("k,kmp->mp", kept, np.einsum("sk,smp->kmp", directions, deviations) ** 2) / samples
+    return float(WIDTH * np.sqrt(variances).mean(axis=1).max())

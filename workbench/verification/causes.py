@@ -19,6 +19,7 @@ from workbench.refinement.comparison import Comparison
 _LEAST_MISFIT = 0.005  # of the displacements. Sound tests on their own mesh stay below half of it.
 _NOISES = 2.0
 _MOST_LEFT = 0.2  # of the squared misfit
+_MOST_LEFT_BY_EDGES = 0.1  # less, since loads on an edge also mimic most of an inclusion beside it
 _FRAMES = 3  # the most strained ones
 _LOADS_ALONG_AN_EDGE = 6  # cosines, for each direction of the load
 _EDGE_DEPTH = 0.01  # of the width: the nodes within it make up a side
@@ -45,14 +46,14 @@ def cause_warnings(comparison: Comparison, comm: Communicator) -> list[Caution]:
     if by_zoom < _MOST_LEFT and test.out_of_plane.keeps_volume:
         return [_zoom_warning(found[np.abs(found[:, -1]).argmax(), -1])]
     left, other = sorted((by_lower, by_upper))
-    if left < _MOST_LEFT and other > _ONE_SIDE * left:
+    if left < _MOST_LEFT_BY_EDGES and other > _ONE_SIDE * left:
         side = f"{'lowest' if by_lower < by_upper else 'highest'} {'xy'[across]}"
         cause = (
             f"The edge at the {side} was taken as free, but it moves as if more material lay beyond it. If the camera "
             "misses part of the width, the stresses come out too high by about that part."
         )
         return [Caution(Kind.OUTLINE, cause, "Give the specimen's whole `outline`, or measure the whole width.")]
-    if by_both < _MOST_LEFT / _ONE_SIDE and test.cloud is not None:
+    if by_both < _MOST_LEFT_BY_EDGES and test.cloud is not None:
         cause = (
             "Both long edges were taken as free, but they move as if they were not. If the camera misses part of the "
             "width, the stresses come out too high by about that part."
@@ -67,7 +68,10 @@ def _zoom_warning(zoom: float) -> Caution:
         f"Under load the specimen looks {abs(zoom):.1%} {larger} in every direction than a sheet of constant volume "
         f"would. If it moved {way} the camera by that share of its distance, the stresses are off by a few times that."
     )
-    fix = 'Use a longer lens, or two cameras. If it stayed in its plane, it changes its volume: set out_of_plane = "unknown".'
+    fix = (
+        "Use a longer lens, or two cameras. "
+        'If it stayed in its plane, it changes its volume: set out_of_plane = "unknown".'
+    )
     return Caution(Kind.CAMERA, cause, fix)
 
 

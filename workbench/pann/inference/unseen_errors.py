@@ -4,6 +4,7 @@
     discrepancy    a model that cannot follow its own tests is no better anywhere else
 
 Sample k becomes exp(deviation z_k) times as stiff, with deviation^2 = s^2 / n + discrepancy^2 and normal scores z_k.
+A bulk modulus that the user has given stays as it is.
 """
 
 from collections.abc import Hashable, Sequence
@@ -13,13 +14,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from workbench.arrays import Floats
+from workbench.materials.homogeneous import bulk_modulus
 from workbench.materials.moduli import instantaneous_shear_modulus
 from workbench.pann.inference.scatter import has_repeats, measured_scatter, usual_scatter
+from workbench.pann.inputs import OF_VOLUME
 from workbench.pann.model import Model
 
 
 def with_unseen_errors(
-    model: Model, scales: Floats, series: Sequence[Hashable], discrepancy: float, from_curves: bool
+    model: Model, scales: Floats, series: Sequence[Hashable], discrepancy: float, from_curves: bool, known_bulk: bool
 ) -> Model:
     """From each specimen's scale and series.
 
@@ -34,4 +37,20 @@ def with_unseen_errors(
     scores = np.random.default_rng(0).permutation(ndtri((np.arange(count) + 0.5) / count))
     factors = np.exp(np.hypot(of_the_mean, discrepancy) * scores)
     samples = tuple(sample.times_as_stiff(factor) for sample, factor in zip(model.samples, factors, strict=True))
+    if known_bulk and not model.isochoric:
+        samples = tuple(map(_with_bulk_modulus, samples, map(bulk_modulus, model.samples)))
     return replace(model, samples=samples, scatter=scatter)
+
+
+def _with_bulk_modulus(model: Model, K: float) -> Model:
+    """As near to K in MPa as a factor on the terms of J alone brings it. Those have no part in the shear modulus."""
+    network = model.network
+    of_volume = network.layout.terms[np.array([term.input in OF_VOLUME for term in network.terms], bool)]
+
+    def scaled(factor: float) -> Model:
+        weights = model.weights.copy()
+        weights[of_volume] *= factor
+        return replace(model, weights=weights)
+
+    without, whole = bulk_modulus(scaled(0.0)), bulk_modulus(model)
+    return scaled(max(K - without, 0.0) / (whole - without)) if whole > without else model
