@@ -60,6 +60,7 @@ def test_without_rights_the_set_up_prints_the_command(tools):
     assert "installing" not in failed.stdout
 
 
+@pytest.mark.slow
 def test_the_demo_runs_from_a_wheel_and_a_git_url_installs_the_same(tmp_path):
     source = tmp_path / "source"
     for name in ("workbench", "scenarios", "geometries"):

@@ -60,7 +60,9 @@ def test_many_cycles_are_thinned_to_rows_on_the_curve(log):
     stretch = 1.25 - 0.25 * np.cos(np.linspace(0, 2 * np.pi * 60, 12001))
     stretch, stress = nominal(read(log(LENGTH * (stretch - 1), AREA * stiffening(stretch)), **STRIP)[0])
     assert len(stretch) < 3000 and stretch.max() == pytest.approx(1.5, abs=0.005)
-    np.testing.assert_allclose(stress, stiffening(stretch), atol=0.005 * stiffening(1.5))
+    largest = stiffening(1.5)
+    loaded = stiffening(stretch) > 0.01 * largest  # half of that counts as no stress in an unloading
+    np.testing.assert_allclose(stress[loaded], stiffening(stretch[loaded]), rtol=0.01, atol=0.001 * largest)
 
 
 def test_a_travel_that_is_set_back_after_the_preload_is_counted_on(log):

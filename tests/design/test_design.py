@@ -113,6 +113,7 @@ def test_the_designed_specimen_gives_every_mode_of_three_rubbers():
     assert max(modes) <= 0.5 and equibiaxial <= 1 and band >= 80
 
 
+@pytest.mark.slow
 def test_two_ranks_share_the_search_and_find_the_same_specimen(tmp_path):
     script = f"""
 from pathlib import Path

@@ -68,3 +68,15 @@ def test_the_files_of_a_case_are_found_as_its_own_scenario_names_them(shared, ca
         assert found.get(key) == own.get(key)
     assert sorted(folder.glob(found["frames"])) == sorted(folder.glob(own["frames"]))
     assert (found["out_of_plane"] == "volume") == (case == "block-volume")
+
+
+@pytest.mark.parametrize(
+    ("frames", "force"), [("s{}_{}.csv", "force_s{}.csv"), ("specimen {}/frame_{}.csv", "specimen {}/force.csv")]
+)
+def test_every_specimen_is_kept_with_its_own_forces(tmp_path, frames, force):
+    for specimen in (1, 2, 3):
+        for frame in range(4):
+            write_table(tmp_path / frames.format(specimen, frame), "x,y,ux,uy", X, pulled(X, 0.1 * frame))
+        write_table(tmp_path / force.format(specimen), "force", specimen * np.arange(4))
+    found = [(keys["frames"], keys["force"]) for keys in written(tmp_path)["measurement"]]
+    assert found == [(frames.format(specimen, "*"), force.format(specimen)) for specimen in (1, 2, 3)]
