@@ -100,6 +100,8 @@ def training(data: Data, settings: TrainingSettings, material: MaterialSettings,
 def refinement(data: Data, settings: TrainingSettings, material: MaterialSettings, name: str) -> Stage:
     """Without a test to simulate, the databases choose the memory and give the samples. ``name`` is the material's."""
     refined = settings.refine and data.has_tests and data.has_database
+    if not refined:  # the model then rests on the database alone, wherever that came from
+        data = replace(data, has_tests=False)
 
     def work(job: Job) -> Outcome:
         from workbench.refinement.refine import refine
@@ -145,6 +147,8 @@ def _described(model: Model, data: Data, folder: Path, material: MaterialSetting
     tests = load_measurements(folder / files.MEASUREMENT) if data.has_tests else ()
     specimens = data.specimens(folder)
     sources = [test.title or test.name for test in tests if test.use == "fit"]
+    if data.has_database and not tests:
+        sources.append("identified stresses")
     sources += [specimen.name for specimen in specimens if specimen.use == "fit"]
     model = replace(model, name=name, sources=tuple(sources))
     K = material.bulk_modulus or bulk_modulus_of(specimens)
