@@ -15,6 +15,7 @@ test:
 # The first call builds CalculiX, and keeps it in the user's cache.
 test-slow:
 	@scripts/setup.sh test
+	@scripts/system.sh browser
 	@scripts/calculix.sh >/dev/null
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "slow and not shared"
 

@@ -34,5 +34,7 @@ volume_ratio = np.linspace(1, 0.98, 11)
 write("volume", "volume_ratio,pressure [MPa]", volume_ratio, BULK_MODULUS * (1 - volume_ratio))
 
 surfaces = {"middle": {"displacement": ["free", 0, 0]}, "top": {"displacement": [0, -1.25, 0]}}
-half = simulate(SimulationSettings(geometry="button", section="axisymmetric", surfaces=surfaces, steps=12), RUBBER, alone())
+half = simulate(
+    SimulationSettings(geometry="button", section="axisymmetric", surfaces=surfaces, steps=12), RUBBER, alone()
+)
 write("button", "travel [mm],force [N]", 2.5 * half.loads, half.reactions[0].force[:, 1].round(9))

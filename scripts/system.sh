@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Install the system packages that are missing, or print the command when we lack the rights.
-# Usage: system.sh [test] [paraview] [calculix]
+# Usage: system.sh [test] [paraview] [calculix] [browser]
 set -euo pipefail
 source "$(dirname "$0")/common.sh"
 
@@ -53,6 +53,10 @@ for extra in "$@"; do
         need gfortran gcc-gfortran command -v gfortran
         need git git command -v git
         ;;
+    browser)
+        need chromium chromium command -v chromium chromium-browser
+        need poppler-utils poppler-utils command -v pdftotext
+        ;;
     paraview) need python3-paraview paraview command -v pvpython ;;
     calculix)
         need gfortran gcc-gfortran command -v gfortran
@@ -62,7 +66,7 @@ for extra in "$@"; do
         need liblapack-dev lapack-devel library liblapack.so
         need libspooles-dev spooles-devel test -d /usr/include/spooles
         ;;
-    *) say "Usage: system.sh [test] [paraview] [calculix]" && exit 2 ;;
+    *) say "Usage: system.sh [test] [paraview] [calculix] [browser]" && exit 2 ;;
     esac
 done
 [ "${#fedora[@]}" -gt 0 ] || exit 0

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from workbench.curves.curve import Curve, database_of, fitted
+from workbench.curves.dynamic import read_sweep
 from workbench.io.journal import Journal
 from workbench.measurement.measurement import Measurement
 from workbench.runs.pipeline import Pipeline
@@ -30,7 +31,7 @@ def check(source: Source, folder: Path) -> Iterator[str]:
         from workbench.measurement.reading import read_measurement
         from workbench.report.pictures.specimen import draw_specimen
 
-        tests.append(read_measurement(settings, scenario.material.families == 0))
+        tests.append(read_measurement(settings, scenario.material.isotropic))
         yield describe(tests[-1]).rstrip()
         folder.mkdir(parents=True, exist_ok=True)
         draw_specimen(tests[-1], picture)
@@ -41,7 +42,11 @@ def check(source: Source, folder: Path) -> Iterator[str]:
         from workbench.curves.reading import read_file
 
         journal = Journal()
-        specimens = read_file(file, scenario.material.families > 0, journal)
+        if file.mode == "dynamic":
+            read_sweep(file, journal)
+            yield "\n".join([*journal.notes, *journal.warnings, ""])
+            continue
+        specimens = read_file(file, not scenario.material.isotropic, journal)
         curves += specimens
         yield describe_curves(file.file.name, database_of(specimens), journal)
     is_all_read = len(tests) == len(scenario.measurement)
@@ -71,5 +76,5 @@ def _check_fit(scenario: Scenario, tests: Sequence[Measurement], curves: Sequenc
     fitted_tests = [test for test in tests if test.use == "fit"]
     if fitted_tests:
         check_tests(fitted_tests, scenario.identification, scenario.material)
-    timed = any(own.times is not None for own in (*fitted_tests, *fitted(curves)))
-    check_times(scenario.material.behaviour, timed)
+    timed = any(test.times is not None for test in fitted_tests) or any(own.times is not None for own in fitted(curves))
+    check_times(scenario.material.behaviour, timed or any(own.mode == "dynamic" for own in scenario.curves))

@@ -27,7 +27,9 @@ def check_photographs(settings: MeasurementSettings, picture: Path) -> Iterator[
 
     mesh = specimen.mesh(settings.correlation_size)
     loops = [scale * shapely.get_coordinates(ring) for ring in shapely.get_rings(specimen.outline)]
-    figure = found_figure(preview(specimen.image), (scale * width, scale * height), loops, scale * mesh.points[mesh.cells])
+    figure = found_figure(
+        preview(specimen.image), (scale * width, scale * height), loops, scale * mesh.points[mesh.cells]
+    )
     picture.parent.mkdir(parents=True, exist_ok=True)
     drawing.save(figure, picture)
     yield f"What was found is drawn over the photograph in {picture}"

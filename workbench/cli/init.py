@@ -14,7 +14,9 @@ from workbench.errors import InputError
 from workbench.io.journal import some
 from workbench.measurement.settings import matches
 
-MATERIAL = Section("[material]", [Row("behaviour", "auto", "the simplest of elastic, softening and viscous that fits")])
+MATERIAL = Section(
+    "[material]", [Row("behaviour", "auto", "the simplest of elastic, softening, viscous and plastic that fits")]
+)
 COMMENT_COLUMN = 44  # comments are aligned, but not further right than this
 
 

@@ -15,6 +15,7 @@ SHEAR_STRESSES = ("shear_stress", "tau", "\N{GREEK SMALL LETTER TAU}")
 _OTHERS = (
     *("mode", "test", "time", "angle", "weight", "travel", "force", "travel_2", "force_2"),
     *("shear_strain", "shear_stress", "volume_ratio", "pressure"),
+    *("frequency", "storage_modulus", "loss_modulus", "amplitude"),
 )
 _ROLE = re.compile(
     rf"({'|'.join(STRAINS + NOMINAL + CAUCHY)})(_[123xyz])?|lateral_({'|'.join(STRAINS)})|(F|P|T|sigma)[123][123]"
@@ -34,8 +35,12 @@ class CurvesSettings(Section):
     incompressible: bool = False
     """The material keeps its volume under a uniaxial load. Otherwise the table must also give the lateral stretches.
     Unset: as the scenario's other tests declare it."""
-    mode: Literal["uniaxial", "equibiaxial", "pure-shear", "biaxial", "simple-shear", "volumetric"] | None = None
-    """The mode of every row, for a table without a `mode` column."""
+    mode: (
+        Literal["uniaxial", "equibiaxial", "pure-shear", "biaxial", "simple-shear", "volumetric", "dynamic"] | None
+    ) = None
+    """The mode of every row, for a table without a `mode` column. `dynamic` is a DMA sweep or a master curve."""
+    modulus: Literal["shear", "young"] | None = None
+    """What the moduli of a `dynamic` table are. Unset: shear moduli, unless they are headed E' and E''."""
     weight: float = Field(1.0, gt=0, le=1e6)
     """How much these curves count beside other data: the factor on their squared errors."""
     strain_range: tuple[float, float] | None = None
@@ -79,6 +84,10 @@ class CurvesSettings(Section):
 
     @model_validator(mode="after")
     def _whole_section(self) -> Self:
+        if self.mode == "dynamic" and (self.strain_range or self.time_range or self.gauge_length or self.area):
+            raise ValueError("a dynamic table holds moduli: remove the specimen's sizes and the ranges")
+        if self.modulus and self.mode != "dynamic":
+            raise ValueError('modulus describes a DMA sweep: set mode = "dynamic"')
         if (self.width is None) != (self.thickness is None):
             raise ValueError("a force becomes a stress with both width and thickness: give the other too")
         if self.diameter and self.width:

@@ -6,7 +6,8 @@ With the logarithmic strain H = ln U and its size h = |H|, the past at time t is
     int_0^t exp((s - t) / tau) dh(s)             how much of its strain is recent, for three times tau
 
 and the same three integrals of the tensor H. They are measures of the motion. No law says how the stress depends on
-them: each state finds its own slopes.
+them: each state finds its own slopes. Plastic flow forgets with strain and not with time, so there the clock is the
+strain that the specimen has travelled.
 """
 
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ from workbench.parallel import Communicator
 FOLLOWED = 120  # the cells whose histories enter the database
 _FOLLOWED_IN_EACH_TEST = 30  # at least
 _TIME_SCALES = 3
+_PLASTIC_SCALES = (0.02, 0.2)  # of the strain that a test travels in all
 _SHORT_STEP = 0.25  # the quantile of the times between frames that is the shortest time scale
 
 # To tell a steady ramp from a test with a history:
@@ -98,16 +100,31 @@ def time_matters(behaviour: str) -> bool:
 
 
 def past_of(
-    tests: Sequence[Measurement], timed: bool, isotropic: bool, pieces: Sequence[Piece], comm: Communicator
+    tests: Sequence[Measurement],
+    timed: bool,
+    isotropic: bool,
+    pieces: Sequence[Piece],
+    comm: Communicator,
+    plastic: bool = False,
 ) -> Past:
     """Collective. Only rank 0 needs the ``tests``. Unless it is ``timed``, the past is the peak alone."""
+    clocks = [test.times for test in tests]
     scales = _time_scales(tests) if timed else np.empty(0)
+    if plastic:
+        clocks = [_strain_travelled(test) for test in tests]
+        scales = max((own[-1] for own in clocks if own is not None), default=0.0) * np.array(_PLASTIC_SCALES)
     whole = []
     for number, test in enumerate(tests):
         followed = max(FOLLOWED // len(tests), _FOLLOWED_IN_EACH_TEST)
-        whole.append(_past_of_test(test, scales, isotropic, followed, first_history=number * followed))
+        whole.append(_past_of_test(test, clocks[number], scales, isotropic, followed, first_history=number * followed))
     names = [field.name for field in fields(Past)]
     return Past(**{name: scatter([getattr(past, name) for past in whole], pieces, comm) for name in names})
+
+
+def _strain_travelled(test: Measurement) -> Floats:
+    """The sum of the changes of the specimen's mean h up to each frame. A mean does not add up the noise."""
+    means = [_strain(test, frame)[1].mean() for frame in range(test.frames)]
+    return np.cumsum(np.abs(np.diff(means, prepend=0.0)))
 
 
 def _time_scales(tests: Sequence[Measurement]) -> Floats:
@@ -131,7 +148,9 @@ def _strain(test: Measurement, frame: int, cells: slice = slice(None)) -> tuple[
     return H, np.hypot(np.linalg.norm(H, axis=1), thickness_strain)
 
 
-def _past_of_test(test: Measurement, scales: Floats, isotropic: bool, followed: int, first_history: int) -> Past:
+def _past_of_test(
+    test: Measurement, clock: Floats | None, scales: Floats, isotropic: bool, followed: int, first_history: int
+) -> Past:
     """Of a whole test, with (frames, cells) in the place of the points."""
     strains = [_strain(test, frame) for frame in range(test.frames)]
     H = np.array([tensor for tensor, _ in strains])
@@ -144,8 +163,8 @@ def _past_of_test(test: Measurement, scales: Floats, isotropic: bool, followed: 
     history[cells] = first_history + np.arange(len(cells))
     times = np.full(test.frames, np.nan) if test.times is None else test.times
     return Past(
-        features=np.dstack([below_peak, fading_integrals(h, test.times, scales)]),
-        recent=fading_integrals(H, test.times, scales),
+        features=np.dstack([below_peak, fading_integrals(h, clock, scales)]),
+        recent=fading_integrals(H, clock, scales),
         history=np.broadcast_to(history, h.shape),
         frame=np.broadcast_to(np.arange(test.frames)[:, None], h.shape),
         times=np.broadcast_to(times[:, None], h.shape),

@@ -27,6 +27,7 @@ from workbench.materials.settings import MaterialSettings
 from workbench.measurement.denoising import Denoised, denoise
 from workbench.measurement.measurement import Measurement
 from workbench.measurement.out_of_plane import OutOfPlane
+from workbench.measurement.yielding import is_plastic
 from workbench.parallel import Communicator, on_root
 
 log = logging.getLogger("workbench")
@@ -42,14 +43,15 @@ class _Survey:
     strain_noise: float
     out_of_plane: OutOfPlane
     needs_histories: bool
+    plastic: bool
 
 
 def identify(
     tests: Sequence[Measurement], settings: IdentificationSettings, material: MaterialSettings, comm: Communicator
 ) -> Identification:
     """Identify the stresses of one material in all ``tests`` together. Collective, but only rank 0 needs the tests."""
-    formulation = settings.formulation or ("adapted" if material.families else "updated")
-    state_model = settings.state_model or ("affine" if material.families else "isotropic")
+    formulation = settings.formulation or ("updated" if material.isotropic else "adapted")
+    state_model = settings.state_model or ("isotropic" if material.isotropic else "affine")
     denoised: list[Measurement] = []  # stays empty on the other ranks
 
     def prepare() -> _Survey:
@@ -57,12 +59,13 @@ def identify(
         results = [denoise(test) if settings.denoise else Denoised(test, 0.0, 0.0) for test in tests]
         pairs = zip(results, tests, strict=True)
         denoised.extend(_with_blind_cells(result.measurement, test) for result, test in pairs)
-        histories = needs_histories(denoised, material.behaviour)
+        histories = needs_histories(denoised, material.behaviour) or is_plastic(tests, material)
         return _Survey(
             pseudo_stiffness=settings.pseudo_stiffness or estimate_pseudo_stiffness(denoised[0]),
             strain_noise=max(result.strain_noise for result in results),
             out_of_plane=tests[0].out_of_plane,
             needs_histories=histories,
+            plastic=is_plastic(tests, material),
         )
 
     def solve(problem: Problem) -> Solution:
@@ -78,7 +81,7 @@ def identify(
         isotropic = state_model == "isotropic"
         past = None
         if survey.needs_histories:
-            past = past_of(denoised, time_matters(material.behaviour), isotropic, problem.pieces, comm)
+            past = past_of(denoised, time_matters(material.behaviour), isotropic, problem.pieces, comm, survey.plastic)
         return solve_affine(problem, isotropic, past, count, survey.strain_noise, settings)
 
     survey = on_root(comm, prepare)
@@ -107,8 +110,8 @@ def check_tests(tests: Sequence[Measurement], settings: IdentificationSettings, 
     if settings.state_model == "constant" and needs_histories(tests, material.behaviour):
         fix = 'Leave it unset, or set material.behaviour = "elastic"'
         raise InputError("the scenario", "constant states have no memory", fix, "identification.state_model")
-    if material.families and settings.state_model == "isotropic":
-        cause = "isotropic material states cannot describe a material with fibres"
+    if not material.isotropic and settings.state_model == "isotropic":
+        cause = "isotropic material states cannot describe a material with fibres or with axes"
         raise InputError("the scenario", cause, 'Use "affine" or leave it unset', "identification.state_model")
     for test in tests:
         if test.out_of_plane is not tests[0].out_of_plane:

@@ -33,8 +33,10 @@ _CYCLES_AND_HOLDS = [
     _Move(0.3, speed=0.5, hold=1),
     _Move(0.8, speed=3),
 ]
+# A sheet that has yielded springs back by very little. Early stops resolve the first yield.
+_UNLOADINGS = [_Move(0.02, speed=0.2), _Move(0.5), _Move(0.495, speed=0.1), _Move(1.0), _Move(0.99, speed=0.1)]
 # Any other behaviour, "auto" among them, gets both cycles and holds.
-_MOVES = {"elastic": [_Move(1.0)], "softening": _CYCLES, "viscous": _HOLDS}
+_MOVES = {"elastic": [_Move(1.0)], "softening": _CYCLES, "viscous": _HOLDS, "plastic": _UNLOADINGS}
 _USUAL_RAMP, _SHORTEST_RAMP, _LONGEST_RAMP = 50.0, 10.0, 600.0  # s
 _FRAMES_OF_A_RAMP, _FEWEST_FRAMES_OF_A_MOVE = 12, 3
 _FRAMES_OF_A_HOLD = np.geomspace(0.02, 1, 4)  # as shares of it: relaxation goes with the logarithm of time

@@ -38,7 +38,7 @@ def photograph(test: Measurement, camera: CameraSettings, folder: Path) -> None:
 
     folder.mkdir(parents=True, exist_ok=True)
     for frame in progress(range(len(places)), "Photograph"):
-        scene = _scene(paint, places[0], Triangulation(*places[frame].T, test.triangles))
+        scene = _scene(paint, places[0], Triangulation(places[frame, :, 0], places[frame, :, 1], test.triangles))
         blurred = ndimage.gaussian_filter(scene, _FINER * _LENS_BLUR)
         pixels = blurred.reshape(height, _FINER, width, _FINER).mean(axis=(1, 3))
         pixels += camera.noise * random.standard_normal(pixels.shape)

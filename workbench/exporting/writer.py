@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from workbench.errors import InputError
-from workbench.exporting import cards, energies
+from workbench.exporting import cards, energies, plastic_cards
 from workbench.exporting.deck import deck_for, slow_loading
 from workbench.exporting.units import UNITS
 from workbench.materials.moduli import instantaneous_shear_modulus
@@ -67,6 +67,9 @@ def export(
         template, statements = _CODE[to]
         values = {"statements": statements(converted), "invariants": energies.invariant_names(model)}
         exported = slow_loading(converted)
+    elif model.yields:
+        template = "plastic-card.jinja"
+        values = plastic_cards.card_values(model, to, source, bool(law or deck), system.per_MPa)
     else:
         template, values = f"{to}.jinja", cards.card_values(model, to, source, law and law.lower(), system.per_MPa)
         exported = values["card"].slow_loading

@@ -28,6 +28,7 @@ from workbench.arrays import Floats
 from workbench.fem.quadrature import Expr, Quadrature
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY, Functions, Scalar
+from workbench.materials.kinematics import rotation
 from workbench.materials.material import Material
 from workbench.materials.mechanism import State, Strain
 from workbench.materials.memory import Response
@@ -91,7 +92,7 @@ class EmbeddedMaterial:
         self.quadrature = quadrature
         self.material = material
         self.components = components
-        self.numbers = dolfinx.fem.Constant(quadrature.mesh, _numbers(material, material.fibres))
+        self.numbers = dolfinx.fem.Constant(quadrature.mesh, _numbers(material))
 
         entries = (self.numbers[k] for k in count())
         self.dt_symbol = next(entries)
@@ -112,12 +113,12 @@ class EmbeddedMaterial:
     def remembers(self) -> bool:
         return bool(self.memory.mechanisms)
 
-    def assign(self, material: Material, fibres: Floats | None = None) -> None:
-        """Take the numbers of another material of the same formula, with these ``fibres`` (families, 3) or its own."""
+    def assign(self, material: Material, angle: float = 0.0) -> None:
+        """Take the numbers of another material of the same formula, in axes that are turned by these degrees."""
         if formula_of(material) != formula_of(self.material):
             raise ValueError("The material has another formula. Pad both, or embed it on its own.")
         self.material = material
-        self.numbers.value[1:] = _numbers(material, material.fibres if fibres is None else fibres)[1:]
+        self.numbers.value[1:] = _numbers(material, angle)[1:]
 
     @property
     def dt(self) -> float:
@@ -241,9 +242,10 @@ class Deformed:
         return [[entry(k, m) for m in places] for k in places]
 
 
-def _numbers(material: Material, fibres: Floats) -> Floats:
+def _numbers(material: Material, angle: float = 0.0) -> Floats:
     """The entries of the Constant: dt, the energy's coefficients, the memory's parameters and the fibres."""
-    return np.r_[0.0, material.coefficients, material.memory.parameters, fibres.ravel()]
+    fibres = material.fibres @ rotation(angle, 3)
+    return np.r_[0.0, material.coefficients, material.memory.turned(angle).parameters, fibres.ravel()]
 
 
 def _flattened(steps: Sequence[State]) -> list[Scalar]:

@@ -9,7 +9,7 @@ specimen's order. On one rank, that is all of them.
 
 from collections.abc import Hashable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -33,6 +33,7 @@ from workbench.fem.timeline import Timeline
 from workbench.materials import kinematics as kin
 from workbench.materials.invariants import ALL, PLANE
 from workbench.materials.material import Material
+from workbench.materials.mechanism import FOREVER
 from workbench.measurement.out_of_plane import OutOfPlane
 from workbench.parallel import Communicator, alone
 
@@ -152,17 +153,17 @@ class Coupon:
         return matrix
 
     def forms(self, material: Material) -> CouponForms:
-        """The compiled forms, with the numbers of this material and its fibres turned to the specimen's axes."""
+        """The compiled forms, with the numbers of this material, turned to the specimen's axes."""
         if self._padded is None or self._padded[0] is not material:
             padded = material.padded()
             self._padded = material, padded, formula_of(padded)
         _, padded, formula = self._padded
         if formula not in self._forms:
             self._forms[formula] = CouponForms(self._quadrature, self._unknowns, self.out_of_plane, padded)
-            self._forms[formula].material.assign(padded, self.fibres(material))
+            self._forms[formula].material.assign(padded, self.angle)
         forms = self._forms[formula]
         if forms.material.material is not padded:
-            forms.material.assign(padded, self.fibres(material))
+            forms.material.assign(padded, self.angle)
         return forms
 
     def fibres(self, material: Material) -> Floats:
@@ -235,6 +236,20 @@ class Coupon:
             normal_stress=normal_stress,
             K=K,
         )
+
+    def as_from_rest(self, material: Material, state: State) -> State:
+        """With the tangent of one slow step from rest, as in the deformation theory of plasticity.
+
+        A change of a material that yields moves all earlier frames too, and the flow adds those changes up. The
+        tangent of the last step alone would miss that.
+        """
+        forms = self.forms(material)
+        forms.material.state = 0.0
+        forms.material.dt = FOREVER
+        self.place(self.rest)
+        forms.begin_step()
+        self.place(state.guess)
+        return replace(state, K=self.system.stiffness(forms.tangent))
 
     def nodal_forces(self, stress: Floats) -> Floats:
         """int P : grad N dV, in N: (unknowns,) for one P (points, d d), or (unknowns, r) for (points, d d, r)."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from workbench.arrays import Floats
 from workbench.fem.coupon import Coupon, Deformation, Past, State
-from workbench.fem.newton import Diverged, newton
+from workbench.fem.newton import Diverged, least_energy_share, newton
 from workbench.fem.stepping import Attempt, march
 from workbench.fem.timeline import Timeline
 from workbench.materials import kinematics as kin
@@ -19,9 +19,11 @@ from workbench.materials.material import Material
 # Newton's method ends with the first step below this share of the strain. What is left is of the order of its square.
 LAST_STEP = 5e-3
 _STRAIN_RANGE = (0.02, 0.5)  # for that test, a smaller or a larger strain counts as these
+_WITH_YIELD = 0.3  # of that step, since the stress then turns within a strain of a thousandth
 _WORST_POINT = 10  # one point's step may be this many times the RMS
 _LONGEST_STEP = 0.5  # no step changes a length by more than this share, which keeps every cell the right way out
 _MOST_ITERATIONS = 20
+_PATIENCE_WITH_FLOW = 2  # points begin and cease to flow over many iterations
 _SMALLEST_LOAD_STEP = 4e-3  # as a share of the way from one frame to the next
 _LINEAR_TOLERANCE = 1e-3
 
@@ -57,6 +59,8 @@ class Loading:
 
     def follow(self, targets: Floats, timeline: Timeline, guesses: Sequence[Deformation] = ()) -> Iterator[State]:
         """The frames in turn, for ``targets`` (frames, nodes, d), with the memory carried from each to the next."""
+        if self.material.yields and not self.material.memory.rate_dependent:
+            timeline = Timeline.of(timeline.times[:, -1], parts=1)  # Newton's method then has the exact tangent
         history = _History(self.coupon, self.material, timeline) if self.material.memory.size else None
         last = self.coupon.rest
         for frame, target in enumerate(targets):
@@ -65,6 +69,8 @@ class Loading:
                 before = guesses[frame - 1]
                 displacements = guess.displacements + last.displacements - before.displacements
                 guess = Deformation(displacements, guess.J * last.J / before.J)
+            if history is not None and self.material.yields and not guesses:
+                guess = history.extrapolated(target)
             state = self.solve(target, guess, last, history)
             last = state.guess
             if history is not None:
@@ -100,6 +106,14 @@ class _History:
         self.coupon.forms(self.material).material.state = self.state
         self._begin(self.frames[-1], end, self.durations[len(self.frames) - 1].sum())
 
+    def extrapolated(self, target: Floats) -> Deformation:
+        """The last step once more, as far as the driven nodes go on. If they turn back, the last frame itself."""
+        before, last = self.frames[max(len(self.frames) - 2, 0)], self.frames[-1]
+        driven = self.coupon.elements.driven
+        step = last.displacements - before.displacements
+        share = np.linalg.lstsq(step[driven][:, None], (target - last.displacements)[driven])[0].clip(min=0)
+        return Deformation(last.displacements + share * step, last.J)
+
     def accept(self, end: Deformation) -> None:
         self.begin_last_part(end)
         self.coupon.place(end)
@@ -123,11 +137,13 @@ class _Balance:
         self.x = start
         self.target = target
         self.iterations = 0
+        self.flows = loading.material.memory.lasting
 
     def solved(self) -> State:
         """The last, small step is taken without another assembly, so its forces follow from the stiffness."""
+        iterations = _MOST_ITERATIONS * (_PATIENCE_WITH_FLOW if self.flows else 1)
         # No residual ends the loop: only the size of a step also tells whether the thickness has settled.
-        self.iterations = newton(self, tolerance=-1.0, iterations=_MOST_ITERATIONS)
+        self.iterations = newton(self, tolerance=-1.0, iterations=iterations, descent=not self.flows)
         assert self.state.K is not None
         return replace(
             self.state,
@@ -161,7 +177,22 @@ class _Balance:
 
         strain = 2 * self._mean(np.abs(state.F - np.eye(3)))
         small = self.loading.last_step * np.clip(strain, *_STRAIN_RANGE)
-        return bool(np.sqrt(self._mean(squares)) < small and largest < _WORST_POINT * small)
+        if self.loading.material.yields:
+            small *= _WITH_YIELD
+        if np.sqrt(self._mean(squares)) < small and largest < _WORST_POINT * small:
+            return True
+        if self.flows and np.allclose(du[~coupon.system.free], 0.0):
+            share = least_energy_share(self._slope, float(state.forces @ self._step.displacements.ravel()))
+            self._step = Deformation(share * self._step.displacements, share * self._step.J)
+        return False
+
+    def _slope(self, share: float) -> float:
+        self.move(share)
+        if self.past is not None:
+            self.past.begin_last_part(self.x)
+        self.coupon.place(self.x)
+        forces = self.coupon.system.forces(self.coupon.forms(self.loading.material).residual)
+        return float(forces @ self._step.displacements.ravel())
 
     def move(self, share: float) -> None:
         start, step = self._start, self._step

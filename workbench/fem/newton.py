@@ -1,10 +1,14 @@
 """Newton's method with a line search: the one loop behind every equilibrium, of a test or of a 3D part."""
 
+from collections.abc import Callable
+from math import isfinite
 from typing import Protocol
 
 MOST_ITERATIONS = 15
 _HALVINGS = 4
 _RECENT = 3  # iterates, against whose largest |R| a step is judged
+_FLAT_ENOUGH = 0.25  # of the first slope of the energy along a step
+_MOST_SEARCHES = 8
 _LOOSEST_KRYLOV = 1e-3
 _KRYLOV_SAFETY = 0.3  # of the tolerance that would just finish the solve
 
@@ -60,3 +64,26 @@ def newton(
             if imbalance <= tolerance * scale:
                 return iteration
     raise Diverged("Newton's method does not converge")
+
+
+def least_energy_share(slope: Callable[[float], float], first: float) -> float:
+    """The share of a step at which the energy is least, from its ``slope`` R . dx, which starts as ``first``.
+
+    A point that flows has next to no stiffness, and a step that unloads it overshoots by far. |R| is no guide then,
+    but the energy of the step is convex. Its slope is brought to zero by regula falsi, kept off the bracket's ends.
+    """
+    low, high = (0.0, first), (1.0, slope(1.0))
+    if first >= 0 or high[1] <= -_FLAT_ENOUGH * first:
+        return 1.0
+    share = 1.0
+    for _ in range(_MOST_SEARCHES):
+        crossing = low[1] / (low[1] - high[1]) if isfinite(high[1]) else 0.5
+        share = low[0] + min(max(crossing, 0.2), 0.8) * (high[0] - low[0])
+        here = slope(share)
+        if abs(here) <= -_FLAT_ENOUGH * first:
+            break
+        if here < 0:
+            low = share, here
+        else:
+            high = share, here
+    return share

@@ -111,7 +111,7 @@ def save_database(path: Path, database: Database) -> None:
     if database.history is not None:
         names = [*_COLUMNS, *_MEMORY]
         columns += [database.history, np.full(len(database), np.nan) if database.times is None else database.times]
-    if database.specimen is not None:
+    if database.specimen is not None and database.series is not None and database.emphasis is not None:
         names = [*names, *_SPECIMENS]
         columns += [database.specimen, database.series, database.emphasis]
     table = np.column_stack([*columns, np.full(len(database), 1 if database.history is None else 2)])

@@ -66,7 +66,7 @@ def homogeneous_test(
     freedoms = axes[:, free]  # the directions in which z may move, as columns
     if material.incompressible:
         freedoms = freedoms[:, :-1] - freedoms[:, -1:]
-    shears = mode == "uniaxial" and len(material.fibres) > 0
+    shears = mode == "uniaxial" and material.anisotropic
     freedoms = block_diag(freedoms, np.ones((1, int(shears))))
 
     if near is None:
@@ -93,7 +93,7 @@ def _linearised(material: Material, z: Floats, entries: Integers, order: int) ->
     F = np.zeros((len(z), 3, 3))
     F.reshape(-1, 9)[:, entries] = np.c_[stretches, z[:, 3]]
     dF_dz = np.c_[stretches, np.ones(len(z))]
-    P, A = material.equilibrium_response(F, material.fibres, entries, order)
+    P, A = material.first_loading(F, material.fibres, entries, order)
     gradient = P * dF_dz
     if order == 1:
         return F, gradient, A

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,8 @@ from workbench.materials.memory import Memory
 from workbench.materials.paths import follow
 from workbench.materials.step import StepEnd, deviatoric, finish_step
 
+_YIELDING = 10.0  # the stiffness at rest over that of the energy
+
 
 class Material(ABC):
     """Energy in MPa, stresses and tangent for deformation gradients F (n, 3, 3).
@@ -24,6 +27,7 @@ class Material(ABC):
     An incompressible material gives the energy of J^(-1/3) F, so its Cauchy stress is the deviator. The
     argument ``fibres``, (families, 3) or (n, families, 3), replaces the material's own directions.
     For a material with memory, ``energy``, the stresses and ``tangent`` are those of an infinitely slow first loading.
+    The energy leaves out the work of a plastic flow.
     """
 
     incompressible: bool
@@ -72,13 +76,21 @@ class Material(ABC):
 
     @property
     def behaviour(self) -> str:
-        """`"elastic"`, `"softening"`, `"viscous"` or `"softening-viscous"`."""
+        """`"elastic"`, or some of `softening`, `viscous` and `plastic`, joined by `-`."""
         return self.memory.behaviour
 
     @property
     def anisotropic(self) -> bool:
         """Whether the fresh material has directions of its own."""
-        return len(self.fibres) > 0
+        return len(self.fibres) > 0 or self.memory.anisotropic
+
+    @cached_property
+    def yields(self) -> bool:
+        """Whether it is far stiffer at first than its energy alone, as a metal is, and not like a rubber with a set."""
+        if not self.memory.lasting:
+            return False
+        rest = np.eye(3)[None], self.fibres, np.array([1])
+        return bool(self.first_loading(*rest)[1].item() > _YIELDING * self.equilibrium_response(*rest)[1].item())
 
     def energy(self, F: ArrayLike, fibres: ArrayLike | None = None) -> Floats:
         """The energy psi for each undeformed volume, (n,) in MPa, of deformation gradients F (n, 3, 3)."""
@@ -88,7 +100,7 @@ class Material(ABC):
 
     def first_piola(self, F: ArrayLike, fibres: ArrayLike | None = None) -> Floats:
         """P = dpsi/dF, (n, 3, 3) in MPa."""
-        P, _ = self.equilibrium_response(*self._checked(F, fibres), order=1)
+        P, _ = self.first_loading(*self._checked(F, fibres), order=1)
         return _admitted(P).reshape(-1, 3, 3)
 
     def cauchy_stress(self, F: ArrayLike, fibres: ArrayLike | None = None) -> Floats:
@@ -101,8 +113,17 @@ class Material(ABC):
 
     def stress_and_tangent(self, F: Floats, fibres: Floats) -> tuple[Floats, Floats]:
         """P and A of the slow first loading in one pass, for arguments that have been checked."""
-        P, A = self.equilibrium_response(F, fibres)
+        P, A = self.first_loading(F, fibres)
         return P.reshape(-1, 3, 3), A.reshape(-1, 3, 3, 3, 3)
+
+    def first_loading(
+        self, F: Floats, fibres: Floats, components: Integers = invariants.ALL, order: int = 2
+    ) -> tuple[Floats, Floats]:
+        """``equilibrium_response``, with any stress that lasts. One step from rest is exact for a straight path."""
+        if not self.memory.lasting:
+            return self.equilibrium_response(F, fibres, components, order)
+        P, A, _ = self.update(F, self.initial_state(len(F)), FOREVER, fibres, tangent=order > 1)
+        return P.reshape(-1, 9)[:, components], A.reshape(-1, 9, 9)[:, components[:, None], components]
 
     def equilibrium_response(
         self, F: Floats, fibres: Floats, components: Integers = invariants.ALL, order: int = 2
@@ -172,7 +193,7 @@ class Material(ABC):
 
         flat = path.reshape(-1, 3, 3)
         all_fibres = fibres_for(len(path))
-        P = self.first_piola(flat, all_fibres)
+        P = self.equilibrium_response(*self._checked(flat, all_fibres), order=1)[0].reshape(-1, 3, 3)
         followed = follow(self.memory, path, times, energy)
         if self.memory.softens:
             softened = P if self.incompressible else self._distortional_stress(flat, all_fibres)

@@ -62,6 +62,11 @@ class Scales(NamedTuple):
     energy: float  # typical of the largest W of its points, MPa
     shortest: float  # the shortest time that it resolves, s
     longest: float  # its duration, s
+    strain: float = 1.0  # typical of the largest equivalent logarithmic strain of its points
+    stress: float = 1.0  # and of their largest von Mises stress, MPa
+    yield_strain: float = 0.0  # a first guess, where it bends over as a metal's or a hard polymer's does. Else 0.
+    unloads: bool = True  # its load turns
+    orthotropic: bool = False  # a mechanism may have directions of its own
 
 
 class Unknown(NamedTuple):
@@ -147,6 +152,15 @@ class Mechanism(ABC):
     def admissible(cls, elements: Sequence[Self]) -> bool:
         """Whether these elements together can never make energy. Here: no parameter is negative or infinite."""
         return all(0 <= value < inf for element in elements for value in element.parameters.values())
+
+    @property
+    def anisotropic(self) -> bool:
+        """Whether it has directions of its own."""
+        return False
+
+    def turned(self, degrees: float) -> Self:
+        """For strains in axes that are turned by this angle about z, counter-clockwise from the material's."""
+        return self
 
     @property
     def times(self) -> tuple[float, ...]:

@@ -12,12 +12,13 @@ from typing import NamedTuple
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import Functions, Scalar
 from workbench.materials.mechanism import Mechanism, State, Strain, Update, Variable
+from workbench.materials.plastic import Slider
 from workbench.materials.softening import Softening
 from workbench.materials.symmetric import Symmetric
 from workbench.materials.viscous import Branch
 
 # Every kind, in the order of its word in material.behaviour and of its variables in the state.
-MECHANISMS: list[type[Mechanism]] = [Softening, Branch]
+MECHANISMS: list[type[Mechanism]] = [Softening, Branch, Slider]
 
 
 def behaviour_of(kinds: Sequence[type[Mechanism]]) -> str:
@@ -69,6 +70,18 @@ class Memory:
     def directional(self) -> bool:
         """Whether the state has a tensor, so that the stress need not be coaxial with the strain."""
         return any(variable.tensor for variable in self.variables)
+
+    @property
+    def lasting(self) -> bool:
+        """Whether a mechanism has a stress that no time relaxes. It then is part of even the slowest loading."""
+        return any(not it.rate_dependent and any(own.tensor for own in it.variables) for it in self.mechanisms)
+
+    @property
+    def anisotropic(self) -> bool:
+        return any(mechanism.anisotropic for mechanism in self.mechanisms)
+
+    def turned(self, degrees: float) -> "Memory":
+        return Memory([mechanism.turned(degrees) for mechanism in self.mechanisms])
 
     @property
     def times(self) -> tuple[float, ...]:

@@ -107,7 +107,7 @@ def residuals(
     material: Material, database: Database, measure: str = "cauchy", followed: Floats | None = None
 ) -> Floats:
     """The weighted errors of ``relaxed_misfit``, flat. Their norm is the relative RMS error."""
-    if not material.memory.size or database.history is None:
+    if not material.memory.size or (database.history is None and not material.memory.lasting):
         misfit = relaxed_misfit(material, database, measure)
         errors = misfit.residuals(material.derivatives(misfit.values)[0])
     else:

@@ -1,15 +1,18 @@
 """The scenario sections that describe a material: what is assumed of it, and the truth of a virtual test."""
 
+from math import log
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from workbench.io.section import Section
 from workbench.materials.mechanism import Mechanism
 from workbench.materials.memory import Memory, behaviours
+from workbench.materials.plastic import HARDENING_STRAINS, Slider
 from workbench.materials.reference import LAWS, ReferenceMaterial
 from workbench.materials.softening import Softening
 from workbench.materials.viscous import Branch
+from workbench.materials.yielding import with_r_values
 
 
 class MaterialSettings(Section):
@@ -17,28 +20,42 @@ class MaterialSettings(Section):
 
     name: str | None = None
     """For the report and the exports. Unset: that of the scenario."""
-    symmetry: Literal["isotropic", "transverse"] = "isotropic"
-    """`transverse` for a material with fibres in the plane of the sheet."""
+    symmetry: Literal["isotropic", "transverse", "orthotropic"] = "isotropic"
+    """`transverse` for a material with fibres in the plane of the sheet. `orthotropic` for a rolled sheet that yields
+    differently along its x, y and z axes. Each test's `angle` turns it."""
     fibre_angle: float | None = None
     """The fibre direction in degrees, counter-clockwise from x. Learned from the data when not given."""
     fibre_families: Literal[1, 2] = 1
     """With 2, equal families lie at plus and minus `fibre_angle`."""
     behaviour: Literal[*behaviours(), "auto"] = "elastic"  # type: ignore[valid-type]
-    """The material's memory: `softening` for the Mullins effect, `viscous` for relaxation and rate dependence, or
-    both. `auto` takes the simplest that the data supports."""
+    """The material's memory: `softening` for the Mullins effect, `viscous` for relaxation and rate dependence, and
+    `plastic` for a yield or a set, or several of them. `auto` takes the simplest that the data supports."""
     bulk_modulus: float | None = Field(None, gt=0)
     """In MPa, when you know it and the test cannot tell. A model that is fitted as incompressible gets it attached."""
 
     @model_validator(mode="after")
     def _fibres_need_symmetry(self) -> Self:
-        if self.symmetry == "isotropic" and (self.fibre_angle is not None or self.fibre_families != 1):
-            raise ValueError('fibres are described, but symmetry is "isotropic": set symmetry = "transverse"')
+        if self.symmetry != "transverse" and (self.fibre_angle is not None or self.fibre_families != 1):
+            raise ValueError(f'fibres are described, but symmetry is "{self.symmetry}": set symmetry = "transverse"')
+        if self.symmetry == "orthotropic" and not (self.is_plastic or self.behaviour == "auto"):
+            raise ValueError('an orthotropic material is one that yields: set behaviour = "plastic"')
         return self
 
     @property
     def unnamed(self) -> "MaterialSettings":
         """For the key of a stage that the name has no effect on."""
         return self.model_copy(update={"name": None})
+
+    @property
+    def isotropic(self) -> bool:
+        return self.symmetry == "isotropic"
+
+    @property
+    def is_plastic(self) -> bool:
+        """Whether the scenario says so."""
+        return Slider in behaviours().get(self.behaviour, ()) or (
+            self.symmetry == "orthotropic" and self.behaviour == "auto"
+        )
 
     @property
     def families(self) -> int:
@@ -71,6 +88,26 @@ class BranchSettings(Section):
     """c: the flow is slower by the factor (1 + (viscous chain stretch - 1) / 0.05)^c."""
 
 
+class SliderSettings(Section):
+    """A spring behind a slider. A stiff one, beside a soft law, makes a metal. Soft ones give a rubber a set."""
+
+    modulus: float = Field(gt=0)
+    """Its shear modulus in MPa."""
+    yield_stress: float = Field(gt=0)
+    """In tension along x, in MPa."""
+    hardening: float = Field(1.0, gt=0)
+    """The factor by which that stress grows in the end, as hardening^(1 - exp(-p / hardening_strain))."""
+    hardening_strain: float = Field(0.1, gt=0)
+    """The plastic strain p over which it does."""
+    r_values: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
+    """Lankford's at 0, 45 and 90 degrees from x, for Hill's criterion. Unset: von Mises's."""
+
+    def slider(self) -> Slider:
+        reach = self.hardening_strain / HARDENING_STRAINS[2]
+        slider = Slider(self.modulus, self.yield_stress, rise_3=log(self.hardening), reach=reach)
+        return with_r_values(slider, self.r_values) if self.r_values else slider
+
+
 class ReferenceSettings(Section):
     """The true material of a virtual experiment. Only the experiment and the scoring see it."""
 
@@ -88,6 +125,8 @@ class ReferenceSettings(Section):
     """A table `[reference.softening]` adds the Mullins effect."""
     branches: tuple[BranchSettings, ...] = ()
     """Each table `[[reference.branches]]` adds a viscous branch."""
+    sliders: tuple[SliderSettings, ...] = ()
+    """Each table `[[reference.sliders]]` adds a plastic element."""
 
     @model_validator(mode="after")
     def _parameters_fit_the_law(self) -> Self:
@@ -109,5 +148,5 @@ class ReferenceSettings(Section):
         mechanisms: list[Mechanism] = [Branch(**branch.model_dump()) for branch in self.branches]
         if self.softening is not None:
             mechanisms.append(Softening(share=1 / self.softening.r, energy=self.softening.m, slope=self.softening.beta))
-        memory = Memory(mechanisms)
+        memory = Memory(mechanisms, [slider.slider() for slider in self.sliders])
         return ReferenceMaterial(self.law, parameters, self.incompressible, self.fibre_angle, families, memory)

@@ -57,7 +57,8 @@ class Softening(Mechanism):
         return (fn.exp(-W / width) - fn.exp(-Wmax / width)) * self.share
 
     def settled(self, state: State) -> State:
-        return {"Wmax": state["Wmax"] * (1 + _JUST_ABOVE)}
+        Wmax: Scalar = state["Wmax"]
+        return {"Wmax": Wmax * (1 + _JUST_ABOVE)}
 
     def stored_energy(self, state: State, strain: Strain, fn: Functions) -> Scalar:
         """-int_0^W r g dW: what unloading to rest returns less than psi."""

@@ -36,6 +36,33 @@ def determinant(A: Symmetric) -> Scalar:
     return xx * (yy * zz - yz * yz) + xy * (2.0 * xz * yz - xy * zz) - yy * xz * xz
 
 
+def inverse(A: Symmetric) -> list[Scalar]:
+    factor = 1.0 / determinant(A)
+    return [x * factor for x in cofactor(A)]
+
+
+def deviator(A: Symmetric) -> list[Scalar]:
+    mean = trace(A) / 3.0
+    return [A[0] - mean, A[1] - mean, A[2] - mean, *A[3:]]
+
+
+def between(A: Symmetric, T: Symmetric) -> list[Scalar]:
+    """A T A."""
+    place = {(i, j): k for k, (i, j) in enumerate(zip(ROWS[: len(A)], COLUMNS, strict=False))}
+    place |= {(j, i): k for (i, j), k in place.items()}
+
+    def total(terms: list[Scalar]) -> Scalar:
+        return sum(terms[1:], terms[0])
+
+    def linked(i: int, j: int) -> list[int]:
+        """In a sheet, z is linked to neither x nor y."""
+        return [k for k in range(3) if (i, k) in place and (k, j) in place]
+
+    AT = {(i, j): total([A[place[i, k]] * T[place[k, j]] for k in linked(i, j)]) for i, j in place}
+    pairs = zip(ROWS[: len(A)], COLUMNS, strict=False)
+    return [total([AT[i, k] * A[place[k, j]] for k in linked(i, j)]) for i, j in pairs]
+
+
 def inner(A: Symmetric, B: Symmetric) -> Scalar:
     """A : B."""
     shear = A[3] * B[3] if len(A) == IN_SHEET else A[3] * B[3] + A[4] * B[4] + A[5] * B[5]

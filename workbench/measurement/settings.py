@@ -16,7 +16,17 @@ SIDES = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}  # 
 FACES = SIDES | {"back": (2, -1), "front": (2, 1)}  # of a volume
 GEOMETRY_SUFFIXES = (".geo", ".msh", ".step", ".stp", ".brep", ".iges", ".igs")
 _OF_PHOTOGRAPHS = ("specimen_width", "mask", "correlation_size")
-_OF_FIELDS = ("elements", "nodes", "edge_gap", "nodal_forces", "back_frames", "format", "coordinates", "grid_pitch", "length_unit")
+_OF_FIELDS = (
+    "elements",
+    "nodes",
+    "edge_gap",
+    "nodal_forces",
+    "back_frames",
+    "format",
+    "coordinates",
+    "grid_pitch",
+    "length_unit",
+)
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Format = Literal[

@@ -57,6 +57,13 @@ class Model(ReadOnly, Material):
         """The undeformed unit directions, (families, 3). An isotropic model has none."""
         return fibre_directions(self.fibre_angle, self.network.families)
 
+    @property
+    def symmetry(self) -> str:
+        """Its word in material.symmetry."""
+        if self.network.families:
+            return "transverse"
+        return "orthotropic" if self.memory.anisotropic else "isotropic"
+
     @cached_property
     def coefficients(self) -> Floats:
         """The weights, the growth factor, the constants that free the rest of energy and stress, any K, the knots."""

@@ -15,7 +15,7 @@ from workbench.pann.inputs import INPUTS, needs_fibres
 from workbench.pann.model import Model
 from workbench.pann.network import Network, Term
 
-FORMAT_VERSION = 3  # has inputs and a bulk modulus that version 2 does not know
+FORMAT_VERSION = 3  # has inputs, sliders and a bulk modulus that version 2 does not know
 _LARGEST_NUMBER = 1e100  # its square and its product with any input are still floats
 
 
@@ -27,7 +27,7 @@ def save_model(path: Path, model: Model) -> None:
         "sources": model.sources,
         "stress_unit": "MPa",
         "incompressible": model.incompressible,
-        "symmetry": "transverse" if families else "isotropic",
+        "symmetry": model.symmetry,
         "fibre_families": families,
         "bulk_modulus": model.bulk_modulus,
         "behaviour": model.behaviour,
@@ -64,7 +64,7 @@ def load_model(path: Path | str) -> Model:
         content = json.loads(path.read_bytes())
         check_version(path, content.get("format_version") if isinstance(content, dict) else None, FORMAT_VERSION)
         model = _model(content)
-        _check_header(path, content)
+        _check_header(path, content, model.symmetry)
         return replace(model, samples=tuple(_model(content | own) for own in content.get("samples", ())))
     except OSError as error:
         raise InputError(path, f"it cannot be read ({error.strerror})", "Check the path") from error
@@ -76,12 +76,11 @@ def load_model(path: Path | str) -> Model:
         raise InputError(path, f"it is damaged ({error})", fix) from error
 
 
-def _check_header(path: Path, content: dict[str, Any]) -> None:
+def _check_header(path: Path, content: dict[str, Any], symmetry: str) -> None:
     """These entries follow from the others. An edit of one would otherwise seem to work, and change nothing."""
     if content["stress_unit"] != "MPa":
         cause = f'its stress_unit is {content["stress_unit"]!r}, and the numbers of a model are always in "MPa"'
         raise InputError(path, cause, "Restore it. For other units, use workbench export --units")
-    symmetry = "transverse" if content["fibre_families"] else "isotropic"
     if content["symmetry"] != symmetry:
         cause = f"its symmetry is {content['symmetry']!r}, and its numbers are those of a model that is {symmetry!r}"
         raise InputError(path, cause, "Restore it. For another symmetry, set material.symmetry and train again")

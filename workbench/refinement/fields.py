@@ -217,7 +217,9 @@ class FieldObservations(Observations):
                 correlation=correlation,
                 measured=known,
             )
-            for field, measured, correlation, known in zip(self._fields, replica.fields, correlations, (replica.test.displacement_noise, 0.0), strict=False)
+            for field, measured, correlation, known in zip(
+                self._fields, replica.fields, correlations, (replica.test.displacement_noise, 0.0), strict=False
+            )
         ]
         self.force_noise = Noise.of_forces(
             errors=force_errors + (1 - 1 / scale) * self._measured_forces,

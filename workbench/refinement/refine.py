@@ -18,6 +18,7 @@ from workbench.cautions import Caution, Kind
 from workbench.errors import SolverError
 from workbench.materials.database import Database
 from workbench.materials.settings import MaterialSettings
+from workbench.materials.sweep import Sweep
 from workbench.measurement.measurement import Measurement
 from workbench.pann.inference.cross_validation import cross_validate
 from workbench.pann.inference.fibre_angles import AngleProfile
@@ -58,6 +59,7 @@ def refine(
     material: MaterialSettings,
     comm: Communicator,
     keep: bool = False,
+    sweeps: Sequence[Sweep] = (),
 ) -> tuple[Model, Refinement]:
     """``tests`` as measured and as the identification used them. Without any, the databases decide. Collective.
 
@@ -67,7 +69,7 @@ def refine(
     if material.families and material.fibre_angle is None and not (keep or any(own.identified for own in databases)):
         profile = AngleProfile.of(model, databases, material)
         model = replace(model, fibre_angle=profile.best)
-    problem = Problem.around(model, databases, material)
+    problem = Problem.around(model, databases, material, sweeps)
     fit = None
     warnings: list[Caution] = []
     if tests:
@@ -131,7 +133,7 @@ def _discrepancy_of_curves(fit: _Fit, curves: Database | None) -> float:
 def _fit_to_tests(problem: Problem, meshes: list[list[Replica]], curves: Database | None, comm: Communicator) -> _Fit:
     """``meshes`` holds those that may suit each test. Raises SolverError if the tests cannot be simulated at all."""
     start = _first_iterate(problem, meshes, comm)
-    updating = Updating(curves, comm)
+    updating = Updating(curves, comm, problem.sweeps)
     proposal = updating.round(start)
 
     record = Refinement(accepted=True)

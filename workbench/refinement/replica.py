@@ -164,6 +164,8 @@ class Replica:
 
     def _measured_guesses(self, material: Material) -> list[Deformation]:
         """With the volume that linear elasticity would give, since a measured thickness is rough or missing."""
+        if material.yields:  # the noise of a measured strain is as large as its elastic range
+            return []
         if not self.coupon.free_thickness:
             return [Deformation(u, self.coupon.rest.J) for u in self.targets]
         A = material.tangent(np.eye(3)[None])[0]

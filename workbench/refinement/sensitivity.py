@@ -63,14 +63,14 @@ class Sensitivity:
 
     def __init__(self, comparison: Comparison, parameters: Parameters, x: Floats) -> None:
         self._comparison = comparison
+        self._material = parameters.model(x)
         replica = comparison.replica
         self._coupon = replica.coupon
         F = np.array([state.F for state in comparison.states])
         self._history = [np.broadcast_to(np.eye(3), F.shape[1:]), *F]  # at rest, and at each frame
 
-        has_fibres = parameters.dictionary.template.network.families > 0
         count = _INTEGRATED_PATHS if parameters.directional else _PATHS
-        self._cluster, leaders = alike_histories(F, count, parameters.directional or has_fibres)
+        self._cluster, leaders = alike_histories(F, count, parameters.directional or parameters.anisotropic)
         points = np.arange(len(self._cluster))
         self._integrate = sparse.csr_array((self._coupon.volumes, (self._cluster, points)))  # over each cluster
 
@@ -113,10 +113,18 @@ class Sensitivity:
         coupon = self._coupon
         state = self._comparison.states[frame]
         assert state.K is not None
+        if self._material.yields:
+            state = coupon.as_from_rest(self._material, state)
         modes, amplitudes = self._stress_modes(frame)
         discretisation = coupon.discretisation_stress(state)
         stresses = np.dstack([self._basis(state.F) @ modes[self._cluster], discretisation])
         *responses, virtual_fields = coupon.respond(state, stresses)
+
+        if self._material.yields and self._is_unloaded(frame):
+            # The shape is then that of the last peak, and the force that of an elastic body.
+            responses = [np.zeros_like(own) for own in responses]
+            state = self._comparison.states[frame]
+            virtual_fields = coupon.respond(state, stresses[..., -1:]).virtual
 
         # To scale the whole stress moves nothing. The modes obey that only roughly, and exact displacements would
         # use the remainder to set the scale, which only the forces can tell. So it is projected out.
@@ -124,6 +132,7 @@ class Sensitivity:
         responses = [own - np.outer(own @ scaling, scaling) / (scaling @ scaling) for own in responses]
 
         by_discretisation = coupon.nodal_forces(discretisation[:, : coupon.dimension**2])
+        assert state.K is not None
         by_preload = state.K @ self._by_preload[frame].ravel()
         return FrameResponse(
             amplitudes=amplitudes,
@@ -131,6 +140,10 @@ class Sensitivity:
             virtual_fields=virtual_fields,
             force_by_nuisance=virtual_fields.T @ np.c_[by_discretisation, by_preload],
         )
+
+    def _is_unloaded(self, frame: int) -> bool:
+        strains = [np.abs(F - np.eye(3)).mean() for F in self._history[: frame + 2]]
+        return bool(strains[-1] < max(strains[:-1]))
 
     def of_forces(self, frame: int, virtual_fields: list[Floats]) -> Floats:
         """dforce/dg (parts, channels, paths, coefficients) in the interval up to a frame.

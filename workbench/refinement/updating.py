@@ -20,10 +20,12 @@ import numpy as np
 from workbench.arrays import Floats
 from workbench.errors import SolverError
 from workbench.materials.database import Database
+from workbench.materials.sweep import Sweep
 from workbench.pann.inference.parameters import Parameters
 from workbench.pann.inference.posterior import Posterior
 from workbench.pann.inference.problem import observed_stresses
 from workbench.pann.inference.scatter import cost_of
+from workbench.pann.inference.sweep_observations import SweepObservations
 from workbench.parallel import Communicator
 from workbench.refinement.comparison import Comparison, errors
 from workbench.refinement.fields import FieldObservations, Prediction
@@ -104,10 +106,11 @@ class Proposal:
 class Updating:
     """One run of rounds. All its methods are collective."""
 
-    def __init__(self, curves: Database | None, comm: Communicator) -> None:
-        """``curves`` are homogeneous tests that are fitted alongside."""
+    def __init__(self, curves: Database | None, comm: Communicator, sweeps: Sequence[Sweep] = ()) -> None:
+        """``curves`` and ``sweeps`` are homogeneous tests that are fitted alongside."""
         self.changes: list[float] = []  # of the stress, as each round proposed it
         self._curves = curves
+        self._sweeps = sweeps
         self._comm = comm
         self._steps = 0
 
@@ -116,7 +119,8 @@ class Updating:
         parameters = iterate.parameters.about(x)
         fields = [FieldObservations(comparison, parameters, x, self._comm) for comparison in iterate.comparisons]
         curves = [observed_stresses(self._curves, parameters, x)] if self._curves else []
-        posterior = Posterior(parameters, [*fields, *curves])
+        moduli = [SweepObservations(sweep, parameters) for sweep in self._sweeps]
+        posterior = Posterior(parameters, [*fields, *moduli, *curves])
         mode = posterior.fit(x, _ITERATIONS, _LINEAR_PASSES if parameters.all_linear else _NONLINEAR_PASSES)
         return Proposal(about=iterate, fields=fields, posterior=posterior, mode=mode)
 
@@ -165,7 +169,7 @@ def _gains(proposal: Proposal, trial: Iterate) -> tuple[float, float]:
     """The actual and the predicted fall of the cost, both with the noise that the proposal estimated."""
     about, posterior = proposal.about, proposal.posterior
     if trial.parameters.counts != about.parameters.counts:
-        return inf, 0.0  # a simpler memory was chosen. It may well fit worse, and this is its first simulation.
+        return inf, 0.0  # another memory was chosen. It may well fit worse, and this is its first simulation.
 
     without_tests = Posterior(posterior.parameters, posterior.observations[len(proposal.fields) :])
 

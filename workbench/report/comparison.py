@@ -135,7 +135,7 @@ def _figure(responses: dict[str, dict[str, _Response]], stretches: dict[str, Flo
         # The softest material at the end, or any within its data, sets the scale: an extrapolation may run away.
         known = [own.stress[own.covered] for own in of_mode] + [min((own.stress[-1:] for own in of_mode), key=abs)]
         extreme = max(np.concatenate(known), key=abs)
-        ax.set_ylim(sorted((0.0, 1.25 * extreme)))
+        ax.set_ylim(*sorted((0.0, 1.25 * extreme)))
         drawing.label(ax, "Stretch", "Nominal stress (MPa)", MODE_NAMES[mode])
     drawing.legend(figure)
     return figure

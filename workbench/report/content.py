@@ -10,10 +10,11 @@ from workbench.classical.fits import ClassicalFit
 from workbench.curves.curve import Curve
 from workbench.ddi.result import Identification
 from workbench.exporting.cards import abaqus_cards
+from workbench.images.result import Correlation
 from workbench.materials.database import Database
 from workbench.materials.material import Material
-from workbench.images.result import Correlation
 from workbench.materials.misfit import history_stress, stress_error
+from workbench.materials.sweep import Sweep
 from workbench.measurement.measurement import Measurement
 from workbench.pann.model import Model
 from workbench.pann.training.result import Training
@@ -33,6 +34,7 @@ class Content:
     reference: Material | None = None  # the true material of a virtual experiment
     curves: Database | None = None  # the fitted ones
     specimens: tuple[Curve, ...] = ()  # every curve
+    sweeps: tuple[Sweep, ...] = ()
     identification: Identification | None = None
     model: Model | None = None
     trained_model: Model | None = None  # before the refinement

@@ -5,10 +5,13 @@ from dataclasses import asdict
 from itertools import groupby
 
 from workbench.materials.memory import Memory
+from workbench.materials.plastic import Slider
 from workbench.report.blocks import Block, Heading, Picture, Table, percent
 from workbench.report.content import Content
 from workbench.report.loops import Loop, between_cuts, curve_loops, force_loops
 from workbench.report.pictures.memory import curve_figure, memory_figure
+from workbench.report.pictures.vibration import sweep_figure
+from workbench.report.pictures.yielding import yield_figure
 
 # A parameter that is not listed here is headed by its name in model.json.
 _HEADINGS = {
@@ -17,6 +20,7 @@ _HEADINGS = {
     "thinning": "Thinning under stress",
     "hardening": "Hardening with flow",
     "energy": "Energy (MPa)",
+    "yield_stress": "First yield stress (MPa)",
 }
 _MOST_CYCLES = 12
 
@@ -42,6 +46,16 @@ def memory(content: Content) -> Iterator[Block]:
         captions.append("The factor on the slow stress below an earlier peak.")
     if captions:
         yield Picture.of(memory_figure(model), " ".join(captions))
+    if content.sweeps:
+        yield Picture.of(
+            sweep_figure(content.sweeps, model), "The measured moduli, and the model's in the same cycles."
+        )
+    if model.yields:
+        caption = (
+            "The flow curve along x, the yield locus over the yield stress along x, and the r-values. The bands hold "
+            "the models that explain the data about as well."
+        )
+        yield Picture.of(yield_figure(model, content.reference), caption)
     yield from _parameter_tables(model.memory)
     if losses:
         yield Heading("Dissipated energy")
@@ -60,6 +74,8 @@ def _in_words(memory: Memory) -> str:
         sentences.append("It softens with the largest deformation that it has seen (the Mullins effect).")
     if memory.rate_dependent:
         sentences.append("It relaxes, so its stress depends on the rate.")
+    if memory.lasting:
+        sentences.append("It has loops at any rate, and keeps a set.")
     return " ".join(sentences)
 
 
@@ -67,6 +83,8 @@ def _parameter_tables(memory: Memory) -> Iterator[Table]:
     """One for each kind of mechanism, with a row for each element, the quickest first."""
     for behaviour, mechanisms in groupby(memory.mechanisms, key=lambda mechanism: mechanism.behaviour):
         elements = [asdict(mechanism) for mechanism in sorted(mechanisms, key=lambda mechanism: mechanism.times)]
+        if behaviour == Slider.behaviour:  # its hardening and its shape are drawn
+            elements = [{name: element[name] for name in ("modulus", "yield_stress", "kind")} for element in elements]
         headings = [_HEADINGS.get(name, name.capitalize()) for name in elements[0]]
         rows = [
             (str(number), *(value if isinstance(value, str) else f"{value:.3g}" for value in element.values()))

@@ -8,10 +8,10 @@ from workbench.materials.reference import ReferenceMaterial
 from workbench.measurement.measurement import Measurement, titles_of
 from workbench.measurement.out_of_plane import OutOfPlane
 from workbench.report.blocks import Block, Bullets, Code, Heading, Picture, Table
-from workbench.report.pictures.photographs import correlation_figure
 from workbench.report.content import Content
 from workbench.report.pictures import maps, plots, predictions
 from workbench.report.pictures.curves import measured_and_modelled
+from workbench.report.pictures.photographs import correlation_figure
 from workbench.report.pictures.specimen import peak_frame, specimen_figure, unmeasured
 
 _OUT_OF_PLANE = {

@@ -18,6 +18,7 @@ EXPERIMENT = "stages/experiment.npz"
 CORRELATION = "stages/correlation.npz"
 CURVES = "stages/curves.csv"  # those that are fitted, as a database
 SPECIMENS = "stages/specimens.npz"  # every curve
+SWEEPS = "stages/sweeps.npz"  # the dynamic tests
 UNREFINED_MODEL = "stages/unrefined-model.json"
 TRAINING = "stages/training.npz"
 REFINEMENT = "stages/refinement.npz"

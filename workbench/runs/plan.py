@@ -1,7 +1,7 @@
 """Which stages a scenario has, and in which order."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,15 +43,14 @@ def _given(name: str, step: str, path: Path, file: str, read: Callable[[Path], O
 
 
 def _measure(scenario: Scenario, given: Given) -> Iterator[Stage]:
-    isotropic = not scenario.material.families
     if given.tests:
-        yield measuring.in_memory(given.tests, isotropic)
+        yield measuring.in_memory(given.tests, scenario.material)
     elif path := given.measurement:
         yield _given("measure", "measure", path, files.MEASUREMENT, lambda p: measuring.outcome(load_measurements(p)))
     elif scenario.measurement:
         if any(test.images for test in scenario.measurement):
             yield photographs.correlation(scenario.measurement)
-        yield measuring.laboratory(scenario.measurement, isotropic)
+        yield measuring.laboratory(scenario.measurement, scenario.material)
     elif scenario.experiment and scenario.true_material:
         yield measuring.experiment(scenario.experiment, scenario.true_material)
         if any(test.camera for test in scenario.experiment):
@@ -93,7 +92,7 @@ def _simulate(scenario: Scenario, reference: ReferenceSettings | None, has_model
     raise InputError(origin, cause, "Give a model with --model FILE, or add a [measurement] or a [reference]")
 
 
-def _uses(scenario: Scenario, given: Given) -> list[str]:
+def _uses(scenario: Scenario, given: Given) -> Sequence[str]:
     """Of each full-field test."""
     if given.tests or given.measurement:
         return [test.use for test in given.tests or load_measurements(given.measurement)]  # type: ignore[arg-type]
@@ -107,7 +106,8 @@ def plan_of(scenario: Scenario, given: Given, origin: str, name: str, paraview: 
     has_tests = bool(measuring_stages)
     fits_tests = "fit" in _uses(scenario, given)
     identified = fits_tests and not given.database
-    sources = given.curves or scenario.curves
+    sources = given.curves or [source for source in scenario.curves if not curves.is_dynamic(source)]
+    sweeps = [source for source in scenario.curves if curves.is_dynamic(source)]
     data = learning.Data(
         has_tests=has_tests,
         has_database=fits_tests or bool(given.database),
@@ -115,15 +115,18 @@ def plan_of(scenario: Scenario, given: Given, origin: str, name: str, paraview: 
         identified=identified,
         denoise=scenario.identification.denoise,
         has_specimens=bool(sources),
+        has_sweeps=bool(sweeps),
     )
     if data.all_files and not (data.database_files or given.model):
-        cause = "every test is for validation or tells only the bulk modulus, so there is nothing to fit"
+        cause = "every test is for validation, or a volumetric or a dynamic one, so there is nothing to fit"
         raise InputError(origin, cause, 'Set use = "fit" for at least one other, or give a model with --model FILE')
 
     plan = []
     if sources:
         # They are read first, since that is quick and may find a fault.
-        plan.append(curves.reading(sources, fibres=scenario.material.families > 0, alone=not data.has_database))
+        plan.append(curves.reading(sources, fibres=not scenario.material.isotropic, alone=not data.has_database))
+    if sweeps:
+        plan.append(curves.reading_sweeps(sweeps))
     plan += measuring_stages
 
     if given.database:

@@ -15,7 +15,7 @@ def is_mixed(settings: SimulationSettings, material: Material, cell: Cell) -> tu
     """Whether the pressure is an unknown, and any warning about the choice."""
     shear, bulk = moduli(material)
     poisson = 0.5 - 1.5 * shear / (3 * bulk + shear)
-    locks = poisson >= NEARLY_INCOMPRESSIBLE
+    locks = poisson >= NEARLY_INCOMPRESSIBLE or material.yields  # plastic flow keeps the volume
     if settings.formulation == "displacement":
         if material.incompressible:
             cause = "the material is incompressible, so displacements alone do not give its pressure"

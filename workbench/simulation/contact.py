@@ -35,13 +35,13 @@ class Contact(ABC):
 
     fresh: Touch  # the state before any load
 
-    def __init__(self, body: Body, faces: Integers, friction: float) -> None:
+    def __init__(self, body: Body, faces: Integers, friction: float, first_penalty: float = _FIRST_PENALTY) -> None:
         self.body = body
         self._grid = body.grid
         self._points = FacePoints(body, faces)
         softest = min(solid.shear_modulus for solid in body.solids)
         self.law = ContactLaw(
-            penalty=_FIRST_PENALTY * softest / self._grid.spacing,
+            penalty=first_penalty * softest / self._grid.spacing,
             friction=friction,
             round_off=_ROUND_OFF * self._grid.spacing,
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.arrays import Floats
 from workbench.fem.linear import LinearSolver
-from workbench.fem.newton import MOST_ITERATIONS, Diverged, newton
+from workbench.fem.newton import MOST_ITERATIONS, Diverged, least_energy_share, newton
 from workbench.simulation.body import Body, States, assembled
 from workbench.simulation.contact import Contact, RigidContact
 from workbench.simulation.contact_law import Touch
@@ -58,6 +58,7 @@ class Equilibrium:
         self.tangent = Tangent(body, self.held, is_symmetric(loading, contacts), solver, blocks)
         self.before = History(body.fresh_states(), [contact.fresh for contact in contacts])
         self.dt = 0.0
+        self._yields = any(region.material.yields for region in body.regions)
         self._imbalances: list[float] = []  # since the last step that was cut short
         self._tangent_count = 0
         self.apply(0.0)
@@ -84,9 +85,9 @@ class Equilibrium:
     def solve(self) -> int:
         """Bring x to the equilibrium, which is then ``now``. Returns the effort, in a usual step's iterations."""
         self.begin_step()
-        patience = _CONTACT_PATIENCE if self.contacts else 1
+        patience = _CONTACT_PATIENCE if self.contacts or self._yields else 1
         # A good step can raise the residual for long, through a penalty or the turning of a stiff material.
-        descent = not self.contacts and len(self.body.regions) == 1
+        descent = not (self.contacts or self._yields) and len(self.body.regions) == 1
         effort = 0
         for _ in range(_MOST_ROUNDS):
             self._imbalances = []
@@ -186,6 +187,8 @@ class Equilibrium:
         if self.contacts and grid.largest(np.abs(self._step)) > _RUNAWAY_STEP * grid.spacing:
             self._step *= self._share_to_first_obstacle()
         self._step[self.held] = held_change
+        if self._yields and not held_change.any():
+            self._step *= least_energy_share(self._slope, grid.total(self.now.residual @ self._step))
         # A state without any force has no scale, and is known by a step of the size of round-off.
         return grid.largest(np.abs(self._step)) < _NEGLIGIBLE_STEP * grid.spacing
 
@@ -194,6 +197,10 @@ class Equilibrium:
         self._has_moved = True
         if share < 1:
             self._imbalances = []
+
+    def _slope(self, share: float) -> float:
+        self.body.x = self._start + share * self._step
+        return self.body.grid.total(self.evaluate(self.before.touches).residual @ self._step)
 
     def _last_tangent_serves(self) -> bool:
         if len(self._imbalances) < 2:

@@ -4,7 +4,7 @@ K0 is the tangent of a slow motion. The mechanisms of memory add a complex shear
 
     K(omega) = K0 + int 2 G(omega) e(du) : e(v) dV,        e(v) = dev sym(grad v F^-1)
 
-The surface moves by the unit vector d, and K u = 0 on the free unknowns. The complex stiffness is k = d . K u = u . K u.
+The surface moves by the unit vector d, and K u = 0 on the free unknowns. The stiffness is k = d . K u = u . K u.
 PETSc is built for real numbers, so it solves the real system of twice the size.
 """
 

@@ -8,12 +8,14 @@ f = 1 + grad u in that plane:
 """
 
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 import ufl
 
 from workbench.arrays import Floats
-from workbench.fem.quadrature import Expr
+
+type Expr = Any  # a UFL expression
 
 _ON_AXIS = 1e-9  # of the largest radius
 

@@ -1,4 +1,4 @@
-"""A part or its section as a checked mesh of the chosen order, with the surfaces and volumes that the scenario names."""
+"""A part or its section as a checked mesh of the chosen order, with the named surfaces and volumes."""
 
 from dataclasses import dataclass
 

@@ -34,6 +34,7 @@ from workbench.simulation.contact_law import Touch
 # By the dimension of the part: the nearest faces that are looked at, and those of them that points are projected on.
 _NEAREST = {2: 48, 3: 96}
 _PROJECTED = {2: 4, 3: 9}
+_FIRST_PENALTY = 5.0  # walls that bend are far softer than a block, and the penalty rises where it must
 _PROJECTION_STEPS = 5
 # The back of a wall faces a point too, and lies behind it. So a face counts only if, after the last step, the point was
 # no deeper behind it than this share of the height of its cell.
@@ -62,7 +63,7 @@ class SelfContact(Contact):
     """The ``position`` of its Touch holds the nodes of all faces of the boundary, (faces, nodes of a face, 3)."""
 
     def __init__(self, body: Body, boundary: Integers) -> None:
-        super().__init__(body, boundary, friction=0.0)
+        super().__init__(body, boundary, friction=0.0, first_penalty=_FIRST_PENALTY)
         grid, points = self._grid, self._points
         self._face = grid.cell.face
         counts = grid.comm.allgather(len(points.nodes))

@@ -41,7 +41,8 @@ from workbench.simulation.vibration import vibrations
 
 log = logging.getLogger("workbench")
 
-# Friction depends on the path, and has no estimate of its error. Tuned on the O-ring and a sphere that slides.
+# Friction and plastic flow depend on the path, and have no estimate of their error.
+# Tuned on the O-ring and a sphere that slides.
 _STEPS_WITH_FRICTION = 10  # at least, on each leg of the path
 
 
@@ -135,7 +136,8 @@ def _solve(settings: SimulationSettings, body: Body, loading: Loading, contacts:
 
     shortest_leg = corners(settings)[0]
     has_friction = any(contact.law.friction for contact in contacts)
-    largest_step = shortest_leg / _STEPS_WITH_FRICTION if has_friction else 1.0
+    is_plastic = any(region.material.memory.lasting for region in body.regions)
+    largest_step = shortest_leg / _STEPS_WITH_FRICTION if has_friction or is_plastic else 1.0
     stopped = ""
     leaks = False
     unstable_from = None
@@ -165,6 +167,8 @@ def _solve(settings: SimulationSettings, body: Body, loading: Loading, contacts:
                 warnings.append(Caution(Kind.NOT_CONVERGED, cause, "Lower the amplitudes or the load."))
         unused = solver.unused(chosen)
 
+    if leaks:
+        warnings.append(Caution(Kind.CONTACT, stopped, ""))
     for name, surface in loading.surfaces.items():
         if surface.fluid and not (surface.fluid.has_sealed or stopped):
             cause = f"No contact holds the fluid back, so its pressure acts on all of {name}."

@@ -28,6 +28,7 @@ _ABAQUS_FACES = {
 # those by their number of nodes.
 _LINES = ("vertex", "polyvertex", "line", "polyline", "edge")
 _LOWER = {2: _LINES, 3: (*_LINES, "triangle", "quad")}
+_SIDES = {2: ("line", "polyline", "edge"), 3: ("triangle",), 4: ("quad",)}  # by their number of corners
 _ABAQUS_SOLIDS = {2: ("CAX", "CPE", "CPS"), 3: ("C3D", "DC3D")}
 _ABAQUS_CELLS = {
     2: {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8"},
@@ -179,7 +180,7 @@ def _from_xdmf(path: Path, dimension: int) -> Source:
     corners = cell.linear.faces.shape[1]
     faces: dict[str, list[Integers]] = {}
     for kind, flat, tags in blocks:
-        if tags is not None and kind.startswith({2: ("line", "polyline", "edge"), 3: "triangle", 4: "quad"}[corners]):
+        if tags is not None and kind.startswith(_SIDES[corners]):
             for tag in np.unique(tags):
                 faces.setdefault(str(tag), []).append(flat[tags == tag, :corners])
     named = {name: np.concatenate(pieces) for name, pieces in faces.items()}

@@ -14,6 +14,7 @@ from workbench.cautions import Caution, Kind
 from workbench.curves.curve import PAIRS, Curve, database_of
 from workbench.materials.material import Material
 from workbench.materials.misfit import history_stress, relaxed_misfit, slack
+from workbench.materials.sweep import Sweep
 from workbench.pann.inference.noise import white_noise
 from workbench.refinement.comparison import Comparison
 from workbench.verification.result import Agreement
@@ -77,6 +78,21 @@ def of_curve(curve: Curve, stress: Floats, fitted_scale: float | None) -> Iterat
         name = f"{curve.name}, {side}" if len(sides) > 1 else curve.name
         kind = "compression" if curve.mode == "uniaxial" and measured[rows, 0].sum() < 0 else curve.mode
         yield _of_loads(name, curve.use, kind, strain[order], measured[order], modelled[order], fitted_scale)
+
+
+def of_sweep(sweep: Sweep, predicted: np.ndarray) -> Agreement:
+    """The error is that of the complex modulus, with each row counting alike."""
+    ratios = predicted / sweep.modulus
+    errors = np.c_[ratios.real - 1, ratios.imag]
+    return Agreement(
+        name=sweep.name,
+        use=sweep.use,
+        kind="dynamic",
+        scale=1.0,
+        force_error=float(np.sqrt(2 * np.mean(errors**2))),
+        force_noise=np.sqrt(2) * white_noise(errors),
+        small_strain_error=None,
+    )
 
 
 def _of_loads(

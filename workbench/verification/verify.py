@@ -10,6 +10,7 @@ from workbench.curves.curve import Curve, fitted
 from workbench.errors import SolverError
 from workbench.materials.database import Database
 from workbench.materials.settings import MaterialSettings
+from workbench.materials.sweep import Sweep
 from workbench.measurement.measurement import Measurement, titles_of
 from workbench.pann.model import Model
 from workbench.parallel import Communicator
@@ -42,6 +43,7 @@ def verify(
     comm: Communicator,
     refinement: Refinement | None = None,
     specimens: Sequence[Curve] = (),
+    sweeps: Sequence[Sweep] = (),
 ) -> Verification:
     """``tests`` as measured and as the identification used them, with those for validation. Collective.
 
@@ -67,6 +69,7 @@ def verify(
     stresses = [agreement.predicted_stress(whole if own.mode == "volumetric" else model, own) for own in specimens]
     for specimen, stress, scale in zip(specimens, stresses, _scales_of(specimens, refinement), strict=True):
         agreements += agreement.of_curve(specimen, stress, scale)
+    agreements += [agreement.of_sweep(sweep, sweep.predicted(model)) for sweep in sweeps]
 
     force_error = displacement_error = None
     of_fit = [own for own in comparisons if own.replica.raw.use == "fit"]
@@ -176,7 +179,7 @@ def _field_warnings(
     """
     homogeneous = fields.homogeneity_warnings(comparisons)
     warnings = []
-    if not homogeneous and not model.network.families:
+    if not homogeneous and not model.anisotropic:
         stiffness = stiffness_of(comparisons)
         set_up = [causes.cause_warnings(comparison, comm) for comparison in comparisons]
         pairs = zip(set_up, comparisons, strict=True)

@@ -4,7 +4,8 @@ A mechanism that does not depend on the rate shows itself when the load turns. O
 an unloading or a change of the rate, of which a hold is one.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from workbench.materials.database import Database
 from workbench.materials.mechanism import Mechanism
 from workbench.materials.memory import MECHANISMS, behaviours
 from workbench.materials.misfit import SLOW, paths_of
+from workbench.materials.plastic import Slider
+from workbench.materials.sweep import Sweep
 
 _UNLOADING = 0.05  # a test unloads if its strain falls by this share of the largest
 _RATE_RATIO = 3.0  # it varies its rate if the fast one is this many times the slow one
@@ -79,19 +82,51 @@ class Programme:
             longest=duration,
         )
 
+    def with_sweeps(self, sweeps: Sequence[Sweep]) -> "Programme":
+        """A vibration of the angular frequency omega shows the relaxation at times around 1 / omega."""
+        if not sweeps:
+            return self
+        omega = 2 * np.pi * np.concatenate([sweep.frequency for sweep in sweeps])
+        rates = omega * np.concatenate([sweep.amplitude for sweep in sweeps])
+        times = np.r_[1 / omega, [self.shortest, self.longest] if self.rates else []]
+        rates = np.r_[rates, self.rates or []]
+        return replace(
+            self,
+            rates=(float(rates.min()), float(rates.max())),
+            varies_rate=True,
+            shortest=float(times.min()),
+            longest=float(max(times.max(), _DECADE * times.min())),
+        )
+
     def shows(self, kind: type[Mechanism]) -> bool:
         if kind.rate_dependent:
             return self.rates is not None and (self.unloads or self.varies_rate)
         return self.unloads
 
-    def candidates(self, behaviour: str) -> tuple[tuple[str, ...], Caution | None]:
-        """The behaviours to choose among, the richest last, and a warning if the data cannot show what was asked."""
+    def candidates(self, behaviour: str, yields: bool = False) -> tuple[tuple[str, ...], Caution | None]:
+        """The behaviours to choose among, and a warning if the data cannot show what was asked.
+
+        The fit begins with the last. Sliders are costly and seldom needed, so that has them only if the data
+        ``yields``, or if no other mechanism could stand in for them.
+        """
+        if behaviour == "auto" and yields:
+            return (Slider.behaviour,), self._hardening_unseen()
         if behaviour == "auto":
-            shown = tuple(name for name, kinds in behaviours().items() if all(map(self.shows, kinds)))
-            return shown, self._not_tried()
+            shown = {name: kinds for name, kinds in behaviours().items() if all(map(self.shows, kinds))}
+            quick = [name for name, kinds in shown.items() if Slider not in kinds]
+            if not any(kind.rate_dependent for kind in shown[quick[-1]]):
+                return tuple(shown), self._not_tried()
+            return (*(name for name in shown if name not in quick), *quick), self._not_tried()
         kinds = behaviours()[behaviour]
         check_times(behaviour, timed=self.rates is not None)
-        return (behaviour,), self._guessed([kind for kind in kinds if not self.shows(kind)])
+        hidden = [kind for kind in kinds if not self.shows(kind) and not (yields and kind is Slider)]
+        return (behaviour,), self._guessed(hidden) or (self._hardening_unseen() if yields else None)
+
+    def _hardening_unseen(self) -> Caution | None:
+        if self.unloads:
+            return None
+        cause = "The material yields, and the data has no unloading. Its hardening is taken as isotropic."
+        return Caution(Kind.UNDETERMINED, cause, "For springback, add a test whose load turns.")
 
     def _not_tried(self) -> Caution | None:
         hidden = [kind for kind in MECHANISMS if not self.shows(kind)]

@@ -35,6 +35,7 @@ class Paths:
 
     F: Floats  # (steps, paths, 3, 3), at the ends of the steps
     durations: Floats  # (steps, paths or 1), s
+    angle: float = 0.0  # degrees from the material's x axis to that of F
 
     @cached_property
     def components(self) -> int:
@@ -99,7 +100,7 @@ class Paths:
     def _follow(self, elements: Sequence[Mechanism], W: Floats | None) -> list[Update]:
         """Each step's update of elements of one formula. Its arrays are (paths, elements), flattened."""
         steps, paths = self.F.shape[:2]
-        parameters = np.array([list(element.parameters.values()) for element in elements])
+        parameters = np.array([list(element.turned(self.angle).parameters.values()) for element in elements])
         stacked = elements[0].with_parameters(list(np.tile(parameters.T, paths)))
 
         def for_each_element(values: Floats) -> Floats:

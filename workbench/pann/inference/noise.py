@@ -79,7 +79,9 @@ class Noise:
         return self.level * np.sqrt(self.profile)
 
     @classmethod
-    def of_field(cls, squares: Floats, counts: Floats, patch_sums: Floats, size: float, correlation: float, measured: float = 0.0) -> "Noise":
+    def of_field(
+        cls, squares: Floats, counts: Floats, patch_sums: Floats, size: float, correlation: float, measured: float = 0.0
+    ) -> "Noise":
         """Of displacements or thicknesses, with one sigma for each frame.
 
         ``squares`` (frames,) are the sums of the squared errors e, and ``counts`` (frames,) the numbers of values.

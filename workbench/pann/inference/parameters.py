@@ -21,6 +21,7 @@ from workbench.pann.network import Term
 ANGLE_UNIT = 30.0  # degrees
 _ANGLE_DEVIATION = 3.0  # a right angle, so that the prior prefers no direction
 _LARGEST_UNKNOWN = 30.0  # a mechanism may take the exponential of one, also in a wild trial step
+_BACK_STRESS = 0.03  # the scale of the energy of a material that yields, against that of a rubber
 _OPENING = 20.0  # makes the early terms about as likely as the others
 # psi = mu/2 (I1 - 3) - mu ln J + mu/2 (I3 - 1), over Young's modulus 3 mu.
 _NEO_HOOKE = {Term("I1"): 1 / 6, Term("-ln(J)"): 1 / 3, Term("I3"): 1 / 6}
@@ -68,6 +69,8 @@ class Parameters:
                 dictionary.prior_centres, dictionary.prior_scales, dictionary.start, strict=True
             )
         ]
+        if self.scales.yield_strain:  # the sliders carry the load, and the energy is only a back stress
+            unknowns = [it._replace(centre=0.0, deviation=_BACK_STRESS * it.deviation) for it in unknowns]
         if self.learn_angle:
             angle = dictionary.template.fibre_angle / ANGLE_UNIT
             unknowns.append(Unknown(centre=angle, deviation=_ANGLE_DEVIATION, start=angle))
@@ -113,7 +116,7 @@ class Parameters:
     @property
     def anisotropic(self) -> bool:
         """Whether the fresh material has directions of its own."""
-        return self.dictionary.template.network.families > 0
+        return self.dictionary.template.network.families > 0 or self.scales.orthotropic
 
     # From x to a model
 
@@ -161,7 +164,8 @@ class Parameters:
         terms = dictionary.template.network.terms
         moduli = np.zeros(len(dictionary.sizes))
         moduli[len(moduli) - len(terms) :] = [_NEO_HOOKE.get(term, 0.0) for term in terms]
-        return np.r_[moduli * dictionary.stiffness / dictionary.sizes, x[self.factors.stop :]]
+        stiffness = dictionary.stiffness * (_BACK_STRESS if self.scales.yield_strain else 1.0)
+        return np.r_[moduli * stiffness / dictionary.sizes, x[self.factors.stop :]]
 
     # Other parameters
 

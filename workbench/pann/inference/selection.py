@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from workbench.arrays import Floats
-from workbench.materials.memory import behaviours
+from workbench.materials.memory import behaviour_of, behaviours
 from workbench.pann.inference.cross_validation import cross_validate
 from workbench.pann.inference.optimiser import NEAR_DAMPING
 from workbench.pann.inference.parameters import Kind
@@ -43,7 +43,7 @@ class Selection(NamedTuple):
 
 
 def simplest(posterior: Posterior, mode: Floats, candidates: Sequence[str]) -> Selection:
-    """From the ``posterior`` of the richest of the ``candidates``, which is the last. The noise stays as it is."""
+    """From the ``posterior`` of the last of the ``candidates``. The noise stays as it is."""
     errors: dict[str, float] = {}
     if len(candidates) > 1:
         posterior, mode, errors = _simplest_behaviour(posterior, mode, candidates)
@@ -55,15 +55,29 @@ def simplest(posterior: Posterior, mode: Floats, candidates: Sequence[str]) -> S
 def _simplest_behaviour(richest: Posterior, x: Floats, candidates: Sequence[str]) -> Selection:
     kinds = behaviours()
     fits = {candidates[-1]: (richest, x)}
-    for name in candidates[:-1]:
-        posterior = replace(richest, parameters=richest.parameters.with_kinds(kinds[name]))
-        start = posterior.parameters.taken_over(richest.parameters, x)
-        fits[name] = posterior, posterior.mode(start, _ROUGH_ITERATIONS, _ROUGH_TOLERANCE)
+    errors = {candidates[-1]: _held_out_error(richest, x)}
 
-    errors = {}
-    for name in candidates:
-        held_out = cross_validate(*fits[name])
-        errors[name] = held_out.error if held_out else 0.0  # without a check, nothing speaks for a richer one
+    def add(name: str, origin: Posterior, x: Floats, iterations: int) -> None:
+        posterior = replace(origin, parameters=origin.parameters.with_kinds(kinds[name]))
+        start = posterior.parameters.taken_over(origin.parameters, x)
+        fits[name] = posterior, posterior.mode(start, iterations, _ROUGH_TOLERANCE)
+        errors[name] = _held_out_error(*fits[name])
+
+    simpler = [name for name in candidates[:-1] if set(kinds[name]) <= set(richest.parameters.counts)]
+    for name in simpler:
+        add(name, richest, x, _ROUGH_ITERATIONS)
+    # A mechanism that the fit did not begin with is tried only if there is enough left to explain. It first takes the
+    # place of the last one, which may have stood in for it.
+    others = [name for name in candidates if name not in fits]
+    so_far = min(errors.values())
+    if others and so_far > _BETTER * _NOTICEABLE:
+        rival = behaviour_of([*kinds[candidates[-1]][:-1], kinds[others[-1]][-1]])
+        add(rival, richest, x, _ITERATIONS)
+        if errors[rival] < so_far:
+            for name in (name for name in others if name != rival):
+                add(name, *fits[rival], _ROUGH_ITERATIONS)
+
+    errors = {name: errors[name] for name in kinds if name in errors}
     least = min(errors.values())
     good_enough = [name for name, error in errors.items() if error <= max(_BETTER * least, least + _NOTICEABLE)]
     chosen = min(good_enough, key=lambda name: (len(kinds[name]), errors[name]))
@@ -71,6 +85,11 @@ def _simplest_behaviour(richest: Posterior, x: Floats, candidates: Sequence[str]
     if posterior is not richest:
         mode = posterior.mode(mode, _ITERATIONS, damping=NEAR_DAMPING)
     return Selection(posterior, mode, errors)
+
+
+def _held_out_error(posterior: Posterior, x: Floats) -> float:
+    held_out = cross_validate(posterior, x)
+    return held_out.error if held_out else 0.0  # without a check, nothing speaks for a richer one
 
 
 def _fewest_elements(posterior: Posterior, x: Floats, kind: Kind) -> tuple[Posterior, Floats]:

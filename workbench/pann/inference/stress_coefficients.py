@@ -72,7 +72,7 @@ class StressCoefficients:
 
     def __init__(self, parameters: Parameters, paths: Paths, angle: float = 0.0) -> None:
         """``angle``: degrees from the material's x axis to that of the paths."""
-        self.paths = paths
+        self.paths = replace(paths, angle=angle)
         self.count = coefficient_count(parameters, paths.F)
         self._dictionary = parameters.dictionary
         self._angle = angle

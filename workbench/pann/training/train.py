@@ -9,6 +9,7 @@ from workbench.errors import InputError, SolverError
 from workbench.materials.database import Database
 from workbench.materials.misfit import merge, stress_error
 from workbench.materials.settings import MaterialSettings
+from workbench.materials.sweep import Sweep
 from workbench.pann.coverage import Coverage
 from workbench.pann.inference.histories import some_histories
 from workbench.pann.inference.optimiser import minimise
@@ -31,7 +32,11 @@ _MOST_HISTORIES = 60  # over which the error of a model with memory is reported
 
 
 def train(
-    databases: Sequence[Database], settings: TrainingSettings, material: MaterialSettings, formulation: str = "updated"
+    databases: Sequence[Database],
+    settings: TrainingSettings,
+    material: MaterialSettings,
+    formulation: str = "updated",
+    sweeps: Sequence[Sweep] = (),
 ) -> tuple[Model, Training]:
     """Fit the network to the stresses of ``databases``, each of which counts equally.
 
@@ -43,7 +48,7 @@ def train(
     database = merge(databases)
     model, calibration, test_error = train_neurons(database, settings, material, formulation)
 
-    problem = Problem.around(model, databases, material)
+    problem = Problem.around(model, databases, material, sweeps)
     if not settings.plain or material.bulk_modulus or problem.candidates != ("elastic",):
         model = _with_terms_and_memory(problem, databases)
         calibration = database

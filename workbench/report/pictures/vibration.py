@@ -1,8 +1,12 @@
-"""The dynamic stiffness and the loss angle of a part."""
+"""The dynamic stiffness and the loss angle of a part, and the complex modulus of a material."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from workbench.materials.material import Material
+from workbench.materials.sweep import Sweep
 from workbench.report import drawing
 from workbench.simulation.result import Simulation
 
@@ -28,5 +32,19 @@ def vibration_figure(simulation: Simulation, reference: Simulation | None) -> Fi
             ax.plot(*true.T, "o", color=drawing.INK, fillstyle="none", label="true material")
         ax.set_xscale("log")
         drawing.label(ax, f"{along.capitalize()} ({_UNITS[along]})", title)
+    drawing.legend(figure)
+    return figure
+
+
+def sweep_figure(sweeps: Sequence[Sweep], material: Material) -> Figure:
+    figure, axes = drawing.panels(len(sweeps), columns=2)
+    for ax, sweep in zip(axes, sweeps, strict=True):
+        by_amplitude = len(np.unique(sweep.amplitude)) > len(np.unique(sweep.frequency))
+        x = sweep.amplitude if by_amplitude else sweep.frequency
+        predicted = sweep.predicted(material)
+        for part, name, colour in ((np.real, "storage", drawing.BLUE), (np.imag, "loss", drawing.ORANGE)):
+            ax.loglog(x, part(sweep.modulus), "o", color=colour, fillstyle="none", label=f"{name} modulus, measured")
+            ax.loglog(x, part(predicted), ".", color=colour, label=f"{name} modulus, model")
+        drawing.label(ax, "Amplitude of shear" if by_amplitude else "Frequency (Hz)", "Shear modulus (MPa)", sweep.name)
     drawing.legend(figure)
     return figure

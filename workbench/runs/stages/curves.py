@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from workbench.curves.curve import Curve, database_of, fitted
+from workbench.curves.dynamic import read_sweep
 from workbench.curves.from_arrays import Curves
 from workbench.curves.reading import read_file
 from workbench.curves.settings import CurvesSettings
 from workbench.io.journal import Journal
 from workbench.io.storage import load_record, save_record
 from workbench.materials.database import save_database
+from workbench.materials.sweep import Sweep
 from workbench.runs import files
 from workbench.runs.stage import Job, Outcome, Stage
 
@@ -62,3 +64,20 @@ def reading(sources: Sequence[CurveSource], fibres: bool, alone: bool) -> Stage:
         writes=(*databases, files.SPECIMENS),
         settings=None if in_memory else (*sources, fibres, alone),
     )
+
+
+def is_dynamic(source: CurveSource) -> bool:
+    return settings_of(source).mode == "dynamic"
+
+
+def load_sweeps(path: Path) -> tuple[Sweep, ...]:
+    return load_record(path, "sweeps", tuple[Sweep, ...])
+
+
+def reading_sweeps(sources: Sequence[CurvesSettings]) -> Stage:
+    def work(job: Job) -> Outcome:
+        journal = Journal()
+        save_record(job.out / files.SWEEPS, "sweeps", [read_sweep(source, journal) for source in sources])
+        return Outcome({"sweeps.notes": journal.notes}, tuple(journal.warnings))
+
+    return Stage("sweeps", "measure", work, "Reading the DMA sweeps", writes=(files.SWEEPS,), settings=tuple(sources))

@@ -11,7 +11,7 @@ from workbench.measurement.measurement import load_measurements
 from workbench.pann.model_file import load_model
 from workbench.runs import files, summary
 from workbench.runs.stage import Job, Outcome, Stage
-from workbench.runs.stages.curves import load_specimens
+from workbench.runs.stages.curves import load_specimens, load_sweeps
 from workbench.runs.stages.identifying import load_identification
 from workbench.runs.stages.photographs import load_correlations
 from workbench.runs.stages.simulating import load_simulation
@@ -56,6 +56,7 @@ def stored_content(folder: Path, names: Sequence[str]) -> dict[str, Any]:
         files.CORRELATION: ("correlations", load_correlations),
         files.CURVES: ("curves", load_database),
         files.SPECIMENS: ("specimens", load_specimens),
+        files.SWEEPS: ("sweeps", load_sweeps),
         files.IDENTIFICATION: ("identification", lambda path: load_identification(path.parent)),
         files.MODEL: ("model", load_model),
         files.UNREFINED_MODEL: ("trained_model", load_model),

@@ -8,6 +8,7 @@ from workbench.errors import InputError
 from workbench.io.storage import load_record, save_record
 from workbench.materials.database import Database, load_database
 from workbench.materials.settings import MaterialSettings, ReferenceSettings
+from workbench.materials.sweep import Sweep
 from workbench.measurement.measurement import Measurement, load_measurements
 from workbench.pann.fibres import angle_half_width
 from workbench.pann.model import Model
@@ -17,7 +18,7 @@ from workbench.refinement.result import Refinement
 from workbench.runs import files
 from workbench.runs.ranks import serially
 from workbench.runs.stage import Job, Outcome, Stage
-from workbench.runs.stages.curves import load_specimens
+from workbench.runs.stages.curves import load_specimens, load_sweeps
 from workbench.runs.stages.identifying import load_denoised, load_identification
 from workbench.verification.result import Verification
 
@@ -32,6 +33,7 @@ class Data:
     identified: bool  # by this run, so that the denoised tests lie beside the database
     denoise: bool
     has_specimens: bool = False  # any curve at all
+    has_sweeps: bool = False
 
     @property
     def database_files(self) -> tuple[str, ...]:
@@ -40,7 +42,11 @@ class Data:
 
     @property
     def all_files(self) -> tuple[str, ...]:
-        present = {files.MEASUREMENT: self.has_tests, files.SPECIMENS: self.has_specimens}
+        present = {
+            files.MEASUREMENT: self.has_tests,
+            files.SPECIMENS: self.has_specimens,
+            files.SWEEPS: self.has_sweeps,
+        }
         return (*(name for name, is_present in present.items() if is_present), *self.database_files)
 
     def tests(self, folder: Path, with_validation: bool = False) -> list[tuple[Measurement, Measurement]]:
@@ -59,6 +65,10 @@ class Data:
 
     def specimens(self, folder: Path) -> tuple[Curve, ...]:
         return load_specimens(folder / files.SPECIMENS) if self.has_specimens else ()
+
+    def sweeps(self, folder: Path, with_validation: bool = False) -> list[Sweep]:
+        found = load_sweeps(folder / files.SWEEPS) if self.has_sweeps else ()
+        return [sweep for sweep in found if with_validation or sweep.use == "fit"]
 
     def databases(self, folder: Path) -> list[Database]:
         """The identified one is rounded: training would amplify the last digits, which depend on the ranks."""
@@ -79,7 +89,7 @@ def training(data: Data, settings: TrainingSettings, material: MaterialSettings,
             raise InputError(job.folder / files.DATABASE, cause, "Set curves.incompressible to match the test")
         identified = job.records["identify"].figures if data.has_database else {}
         used = identified.get("identification.formulation", formulation or "updated")
-        model, result = train(databases, settings, material, used)
+        model, result = train(databases, settings, material, used, data.sweeps(job.folder))
         save_model(job.out / files.UNREFINED_MODEL, model)
         save_record(job.out / files.TRAINING, "training", result)
         names = ("optimizer", "calibration_error", "test_error", "lowest_energy")
@@ -90,7 +100,7 @@ def training(data: Data, settings: TrainingSettings, material: MaterialSettings,
         step="train",
         work=work,
         title="Training the network",
-        reads=data.database_files,
+        reads=(*data.database_files, files.SWEEPS) if data.has_sweeps else data.database_files,
         writes=(files.UNREFINED_MODEL, files.TRAINING),
         settings=(settings.model_dump(mode="json", exclude={"refine"}), material.unnamed, formulation),
         clock="training.seconds",
@@ -115,6 +125,7 @@ def refinement(data: Data, settings: TrainingSettings, material: MaterialSetting
             material=material,
             comm=job.comm,
             keep=settings.plain,
+            sweeps=data.sweeps(folder),
         )
 
         def store() -> Outcome:
@@ -150,6 +161,7 @@ def _described(model: Model, data: Data, folder: Path, material: MaterialSetting
     if data.has_database and not tests:
         sources.append("identified stresses")
     sources += [specimen.name for specimen in specimens if specimen.use == "fit"]
+    sources += [sweep.name for sweep in data.sweeps(folder)]
     model = replace(model, name=name, sources=tuple(sources))
     K = material.bulk_modulus or bulk_modulus_of(specimens)
     return model.with_bulk_modulus(K) if K and model.incompressible else model
@@ -189,7 +201,8 @@ def verification(data: Data, material: MaterialSettings, refined: bool) -> Stage
         databases = data.databases(folder)
         found = load_record(folder / files.REFINEMENT, "refinement", Refinement) if refined else None
         tests, specimens = data.tests(folder, with_validation=True), data.specimens(folder)
-        result = verify(model, tests, databases, data.curves(folder), material, job.comm, found, specimens)
+        sweeps = data.sweeps(folder, with_validation=True)
+        result = verify(model, tests, databases, data.curves(folder), material, job.comm, found, specimens, sweeps)
         model = model.as_fitted
 
         def store() -> Outcome:

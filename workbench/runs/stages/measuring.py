@@ -6,9 +6,10 @@ import numpy as np
 
 from workbench.cautions import by_test
 from workbench.experiment.settings import ExperimentSettings, NoiseSettings
-from workbench.materials.settings import ReferenceSettings
+from workbench.materials.settings import MaterialSettings, ReferenceSettings
 from workbench.measurement.measurement import Measurement, load_measurements, save_measurements
 from workbench.measurement.settings import MeasurementSettings
+from workbench.measurement.yielding import with_thickness_of_flow
 from workbench.runs import files
 from workbench.runs.ranks import serially
 from workbench.runs.stage import Job, Outcome, Stage
@@ -52,7 +53,7 @@ def noise(settings: NoiseSettings) -> Stage:
     return Stage("measure", "measure", work, "", reads, writes, (settings,))
 
 
-def laboratory(tests: Sequence[MeasurementSettings], isotropic: bool) -> Stage:
+def laboratory(tests: Sequence[MeasurementSettings], material: MaterialSettings) -> Stage:
     photographed = any(test.images for test in tests)
 
     def work(job: Job) -> Outcome:
@@ -62,10 +63,12 @@ def laboratory(tests: Sequence[MeasurementSettings], isotropic: bool) -> Stage:
         correlations = iter(photographs.load_correlations(job.folder / files.CORRELATION) if photographed else ())
         for number, test in enumerate(tests):
             if test.images:
-                results.append(photographs.read_correlated(test, job.folder, number, next(correlations), isotropic))
+                results.append(
+                    photographs.read_correlated(test, job.folder, number, next(correlations), material.isotropic)
+                )
             else:
-                results.append(read_measurement(test, isotropic))
-        return store(job, results)
+                results.append(read_measurement(test, material.isotropic))
+        return store(job, with_thickness_of_flow(results, material))
 
     return Stage(
         "measure",
@@ -74,16 +77,17 @@ def laboratory(tests: Sequence[MeasurementSettings], isotropic: bool) -> Stage:
         "Reading the measurement",
         reads=(files.CORRELATION,) if photographed else (),
         writes=(files.MEASUREMENT,),
-        settings=(*tests, isotropic),
+        settings=(*tests, material.isotropic, material.is_plastic, material.behaviour == "auto"),
         clock="measurement.seconds",
     )
 
 
-def in_memory(tests: Sequence[Measurement], isotropic: bool) -> Stage:
+def in_memory(tests: Sequence[Measurement], material: MaterialSettings) -> Stage:
     def work(job: Job) -> Outcome:
         from workbench.measurement.contraction import with_declaration_checked
 
-        return store(job, [with_declaration_checked(test) if isotropic else test for test in tests])
+        checked = [with_declaration_checked(test) if material.isotropic else test for test in tests]
+        return store(job, with_thickness_of_flow(checked, material))
 
     return Stage("measure", "measure", work, writes=(files.MEASUREMENT,), settings=None)
 

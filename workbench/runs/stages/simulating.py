@@ -55,7 +55,7 @@ def _figures(result: Simulation) -> dict[str, object]:
         "solver": result.solver,
         "steps": len(result.loads) - 1,
         "load_reached": result.loads[-1],
-        "stopped": result.stopped or None,
+        "stopped": None if result.leaks else result.stopped or None,  # a leak is a finding, and no failure
         "outside_share": result.outside_share,
         "reactions": reactions,
     }
