@@ -67,7 +67,8 @@ def test_each_scenario_shown_is_valid(page):
         tables = tomllib.loads(block)
         # A page may show a few keys of a test, without those that every test needs.
         if isinstance(tables.get("measurement"), dict):
-            tables["measurement"] = {"frames": "*.csv", "thickness": 1.0} | tables["measurement"]
+            needed = {} if "images" in tables["measurement"] else {"frames": "*.csv", "thickness": 1.0}
+            tables["measurement"] = needed | tables["measurement"]
         source = open_scenario(tables)
         assert all(source.with_overrides(keys).scenario() for keys in source.sweep()[0] or [{}])
 

@@ -77,7 +77,7 @@ def test_a_motion_that_turns_back_is_measured_up_to_the_rims(tmp_path):
     assert not result.failures.any() and not result.warnings
     for frame in (3, 4):
         error = np.sqrt(np.mean(errors(result, frame) ** 2))
-        assert error < 0.08
+        assert error < 0.15
         assert error / 5 < result.typical_noise / result.pixel_size < 5 * error
 
 

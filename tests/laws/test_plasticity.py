@@ -113,9 +113,7 @@ def test_the_work_is_what_is_stored_and_what_is_dissipated():
 def test_the_result_depends_neither_on_the_cuts_of_a_path_nor_on_its_rate():
     material = metal(GENERAL)
     corners = np.insert(random_path(2, 0.02), 0, np.eye(3), axis=0)
-    fine = np.concatenate(
-        [corners[:1], *(np.linspace(a, b, 8)[1:] for a, b in pairwise(corners))]
-    )
+    fine = np.concatenate([corners[:1], *(np.linspace(a, b, 8)[1:] for a, b in pairwise(corners))])
     coarse = material.stress_history(corners, [0, 1, 2])
     found = material.stress_history(fine, np.linspace(0, 1e3, 15))[::7]
     np.testing.assert_allclose(found, coarse, atol=2e-3 * np.abs(coarse).max())

@@ -13,13 +13,13 @@ from workbench.materials.settings import ReferenceSettings
 from workbench.pann.network import Network, Term
 from workbench.pann.training.result import Training
 from workbench.refinement.result import Refinement
-from workbench.report import renderer, rendering
+from workbench.report import data_sheet, renderer, rendering
 from workbench.report.blocks import Table
 from workbench.report.content import Content
 from workbench.report.page import write_report
 from workbench.report.stages import errors_by_stage
-from workbench.report.verdict import verdict, where_it_holds
-from workbench.verification.result import Curve, Resimulation, Verification
+from workbench.report.verdict import verdict
+from workbench.verification.result import Agreement, Curve, Resimulation, Verification
 
 HOSTILE = "<script>alert(1)</script> $\\frac$ 試験"
 
@@ -28,6 +28,10 @@ def page_of(folder, content):
     warnings = write_report(folder, content)
     assert [path.name for path in folder.iterdir()] == ["report.html"]
     return (folder / "report.html").read_text(encoding="utf-8"), warnings
+
+
+def agreed(error, use="fit"):
+    return Agreement("strip", use, "field", 1.0, error, 0.001, None, 0.002)
 
 
 def uniaxial(model, band):
@@ -48,7 +52,7 @@ def test_a_whole_run_is_one_offline_page_with_the_verdict_first(sheet, identific
         reference=ReferenceSettings(incompressible=True).material(),
         identification=identification,
         model=model,
-        verification=Verification((again,), 0.01, 0.002, (uniaxial(model, 0.02),)),
+        verification=Verification((again,), 0.01, 0.002, (uniaxial(model, 0.02),), agreements=(agreed(0.01),)),
         classical=fit_classical([identification.database], model),
         simulation=simulation,
         reference_simulation=dataclasses.replace(simulation, first_piola=1.25 * simulation.first_piola),
@@ -58,15 +62,15 @@ def test_a_whole_run_is_one_offline_page_with_the_verdict_first(sheet, identific
     page, warnings = page_of(tmp_path, content)
     assert warnings == []
     assert re.findall("<h2>(.*)</h2>", page) == [
-        "The model reproduces its test with an error of 1.0\xa0%. One warning:",
+        "The model reproduces its test within 1.0\xa0%. One warning:",
+        "Tests",
         "Specimen",
         "Forces and displacements",
         "Identified stresses",
         "Model",
-        "Predicted curves",
         "Classical laws",
         "True material",
-        "3D part",
+        "Part",
         "Use and repeat",
     ]
     assert "<script" not in page
@@ -102,12 +106,12 @@ def test_without_a_renderer_the_page_says_which_picture_is_missing(simulation, t
     [
         (0.01, (), "good", "reproduces"),
         (0.01, ("a", "b"), "caution", "2 warnings"),
-        (0.3, (), "caution", "misses"),
+        (0.3, ("a",), "caution", "within 30"),
         (None, (), "neutral", "did not check"),
     ],
 )
 def test_the_verdict_follows_errors_and_warnings(error, warnings, tone, words):
-    checked = Verification((), error, 0.001, ())
+    checked = Verification((), error, 0.001, (), agreements=(agreed(0.001), agreed(error)) if error else ())
     found = verdict(Content("t", model=random_model(), verification=checked, warnings=warnings))
     assert found.tone == tone
     assert words in found.headline
@@ -134,26 +138,40 @@ def test_the_page_says_what_the_model_is_and_prints_its_formula(tmp_path):
 
 
 def test_the_verdict_gives_the_small_strain_constants():
-    figures = verdict(Content("t", model=ReferenceSettings(parameters={"E": 2.5, "nu": 0.2}).material())).figures
+    # mu/2 (I1 - 3) - (mu + lambda/2) ln J + lambda/4 (I3 - 1), for E = 2.5 and nu = 0.2.
+    mu, lame = 2.5 / 2.4, 0.5 / 0.72
+    network = Network((), (0,), False, 0, (Term("I1"), Term("I3"), Term("-ln(J)")))
+    weights = np.array([mu / 2, lame / 4, mu + lame / 2])
+    figures = verdict(
+        Content("t", model=dataclasses.replace(random_model(), network=network, weights=weights, growth=0.0))
+    ).figures
     assert [value for value, _ in figures] == ["2.5 MPa", "0.200"]
 
 
 @pytest.mark.parametrize(
-    ("band", "supported"), [(0.02, "up to 1.60"), (np.linspace(0, 0.3, 11), "up to 1.30"), (0.5, "none")]
+    ("band", "supported"), [(0.02, "to 60 %"), (np.linspace(0, 0.3, 11), "to 30 %"), (0.5, "nowhere")]
 )
 def test_a_mode_holds_only_where_it_is_covered_and_its_band_is_narrow(band, supported):
     model = random_model()
     content = Content("t", model=model, verification=Verification((), None, None, (uniaxial(model, band),)))
-    assert list(where_it_holds(content))[2].rows[0][:2] == ("Uniaxial tension", supported)
+    (row,) = list(data_sheet.data_sheet(content))[1].rows
+    assert (row[0], row[-1]) == ("Uniaxial tension", supported)
 
 
 def test_compression_has_its_band_and_the_advice_is_passed_on():
     model, stretch = random_model(), np.linspace(1, 0.5, 11)
     stress = homogeneous_test(model, "uniaxial", stretch)[1]
     squeezed = Curve("compression", stretch, stress, 1.03 * stress, 0.97 * stress, stretch > 0.68)
-    checked = Verification((), None, None, (squeezed,), (), "compression", "Squeeze a disc.", ("It rests on this.",))
-    table, rule, advice, notes = list(where_it_holds(Content("t", model=model, verification=checked)))[2:6]
-    assert table.rows == [("Uniaxial compression", "down to 0.70", "± 3.0\xa0%", "± 3.0\xa0% at 0.50")]
+    curves = (uniaxial(model, 0.02), squeezed)
+    checked = Verification((), None, None, curves, (), "compression", "Squeeze a disc.", ("It rests on this.",))
+    content = Content("t", model=model, verification=checked)
+    table, rule = list(data_sheet.data_sheet(content))[1:3]
+    advice, notes = list(data_sheet.tests(content))[2:4]
+    name, at_half, *_, holds = table.rows[1]
+    assert (name, holds) == ("Uniaxial compression", "to -30 %")
+    assert at_half.endswith("± 3.0\xa0%) at -50 %") and float(at_half[1:].split()[0]) == pytest.approx(
+        stress[-1], rel=0.01
+    )
     assert "within ± 10\xa0%" in rule
     assert advice == "The least certain mode is uniaxial compression. Squeeze a disc."
     assert notes.items == ["It rests on this."]
@@ -182,7 +200,7 @@ def test_a_volume_is_reported_with_the_error_after_each_stage(volume, tmp_path):
     assert stages[:2] == [("Identification", "2.0\xa0%", "", ""), ("Training", "3.0\xa0%", "6.0\xa0%", "0.70\xa0%")]
     assert stages[2][2:] == ("1.0\xa0%", "0.20\xa0%") and [row[1] for row in left_out] == ["4.0\xa0%", "1.2\xa0%"]
     page = page_of(tmp_path, content)[0]
-    assert all(words in page for words in ("162 tetrahedra", "10 by 10 by 10 mm<", "error of fit", "linearised"))
+    assert all(words in page for words in ("162 tetrahedra", "10 by 10 by 10\xa0mm<", "error of fit", "linearised"))
 
 
 @pytest.mark.parametrize("chose", [False, True])

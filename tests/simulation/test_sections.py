@@ -310,7 +310,7 @@ def test_a_boot_that_folds_onto_itself_agrees_with_calculix(tmp_path):
             lines += ["*CONTACT PAIR, INTERACTION=HARD, TYPE=SURFACE TO SURFACE", f"UP{k}, DOWN{k}"]
         return lines
 
-    theirs = in_calculix(tmp_path, result, "*HYPERELASTIC, NEO HOOKE\n1.0, 0.02", -22, contact)
+    theirs = in_calculix(tmp_path, result, "*HYPERELASTIC, NEO HOOKE\n1.0, 0.02", -20, contact)
     ours = reaction(result, "top").force[:, 1]
     print("boot:", ours, theirs)
     assert np.abs(ours - theirs).max() < 0.02 * np.abs(theirs).max()

@@ -1,7 +1,7 @@
 """Lagrange cells of first and second order, and how each program numbers their nodes."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import basix
@@ -32,6 +32,11 @@ _MESHIO = {
 _FACES = {"triangle": "interval", "quadrilateral": "interval", "tetrahedron": "triangle", "hexahedron": "quadrilateral"}
 
 
+@cache
+def _lagrange(shape: str, order: int) -> Any:
+    return basix.ufl.element("Lagrange", shape, order)
+
+
 @dataclass(frozen=True)
 class Cell:
     """Nodes are in basix's order, corners first."""
@@ -45,9 +50,10 @@ class Cell:
             cls(shape, names.index(meshio_name) + 1) for shape, names in _MESHIO.items() if meshio_name in names
         )
 
-    @cached_property
+    @property
     def element(self) -> Any:
-        return basix.ufl.element("Lagrange", self.shape, self.order)
+        """It is kept outside the cell, which is sent to other ranks, since basix's objects cannot be pickled."""
+        return _lagrange(self.shape, self.order)
 
     @cached_property
     def nodes(self) -> Floats:

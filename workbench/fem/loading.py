@@ -182,7 +182,10 @@ class _Balance:
         if np.sqrt(self._mean(squares)) < small and largest < _WORST_POINT * small:
             return True
         if self.flows and np.allclose(du[~coupon.system.free], 0.0):
-            share = least_energy_share(self._slope, float(state.forces @ self._step.displacements.ravel()))
+            slope = float(state.forces @ self._step.displacements.ravel())
+            if slope > 0:  # where the stress drops, Newton's step may climb to a saddle
+                self._step = Deformation(-self._step.displacements, -self._step.J)
+            share = least_energy_share(self._slope, -abs(slope))
             self._step = Deformation(share * self._step.displacements, share * self._step.J)
         return False
 

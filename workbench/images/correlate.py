@@ -28,8 +28,8 @@ from workbench.parallel import Communicator, on_root, spread
 
 _SAMPLES_IN_A_SPECKLE = 2.3  # while the specimen is followed
 # Tuned on rendered photographs of rubber and on real ones of a polymer. A stiffness of 1 smooths over one pixel.
-_FOLLOWING = [Effort(1.5, 200.0, 5, 0.1), Effort(0.7, 15.0, 6, 0.03)]
-_FINAL = Effort(blur=0.7, stiffness=1.0, iterations=4, tolerance=0.01)
+_FOLLOWING = [Effort(1.5, 100.0, 30.0, 5, 0.1), Effort(0.7, 5.0, 8.0, 6, 0.03)]
+_FINAL = Effort(blur=0.7, stiffness=0.5, smoothing=1.5, iterations=4, tolerance=0.01)
 _LEAST_CORRELATION = 0.6
 _MOST_HIDDEN = 0.2  # the share of a cell that may be white, or out of the picture
 _NOTABLE_LOSS = 0.05  # of the cells
@@ -47,7 +47,7 @@ def correlate(settings: MeasurementSettings, comm: Communicator) -> Correlation:
 
     specimen, elements, guesses = on_root(comm, prepare)
     matcher = Matcher(specimen.image, elements, specimen.outline, 1, specimen.pattern.speckle)
-    membrane = Smoothness(elements).membrane
+    smoothness = Smoothness(elements)
     white = full_range(specimen.image)
     count = len(specimen.paths)
     bar = progress(range(comm.rank, count, comm.size), "Correlating photograph")
@@ -55,7 +55,7 @@ def correlate(settings: MeasurementSettings, comm: Communicator) -> Correlation:
     def match(frame: int) -> tuple[Floats, Quality]:
         next(bar)
         image = read_image(specimen.paths[frame])
-        u = matcher.refine(image, guesses[frame], [_FINAL], membrane) if frame else guesses[0]
+        u = matcher.refine(image, guesses[frame], [_FINAL], smoothness) if frame else guesses[0]
         return u, matcher.quality(image, u, _FINAL.blur, white)
 
     fields, qualities = zip(*spread(comm, match, count), strict=True)
@@ -71,14 +71,16 @@ def _followed(specimen: Specimen, elements: Elements, axis: int) -> Iterator[Flo
     predictor = Predictor(elements, smoothness, stride, axis)
     matcher = Matcher(specimen.image, elements, specimen.outline, stride, speckle)
     u = np.zeros(elements.points.shape)
+    last_step = np.zeros_like(u)
     yield u
     before = flattened(specimen.image, stride)
     for path in progress(specimen.paths[1:], "Following photograph"):
         image = read_image(path)
         after = flattened(image, stride)
-        step = predictor.step(before, after, u)
+        step = predictor.step(before, after, u, last_step)
         if step is not None:  # otherwise the next picture is sought from the last that was found
-            u = matcher.refine(image, u + step, _FOLLOWING, smoothness.membrane)
+            last_step = matcher.refine(image, u + step, _FOLLOWING, smoothness) - u
+            u = u + last_step
             before = after
         yield u
 

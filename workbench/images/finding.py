@@ -24,6 +24,7 @@ _EDGE_SEARCHES = (6.0, 4.0, 2.0, 2.0)  # to either side of the outline so far, i
 _EDGE_AVERAGE = 2.0  # along it, as a standard deviation
 _PROFILE_STEP = 0.25  # px
 _SMALLEST_SPECIMEN = 2500  # px^2
+_AS_NARROW = 1.015
 _END_ROWS = 0.9  # the share of the width at an end, which the cut must lie behind the start of
 
 
@@ -126,4 +127,6 @@ def narrowest_width(polygon: shapely.Polygon, axis: int) -> float:
     lines = np.tile([low, high], (len(stations), 1, 1))
     lines[:, :, axis] = stations[:, None]
     widths = shapely.length(shapely.intersection(shapely.linestrings(lines), shapely.Polygon(polygon.exterior)))
-    return float(widths[widths <= 1.01 * np.quantile(widths, 0.05)].mean())
+    # The least of all would pick the noise of the edges.
+    smooth = ndimage.uniform_filter1d(widths, len(widths) // 5)
+    return float(widths[smooth <= _AS_NARROW * smooth.min()].mean())

@@ -2,11 +2,12 @@
 
 It is the quadratic finite element field u that minimises
 
-    sum over pixels of  w (g*(X + u(X)) - f*(X))^2  +  a int |grad(u - u0)|^2
+    sum over pixels of  w (g*(X + u(X)) - f*(X))^2  +  a int |grad(u - u0)|^2  +  b int h |jump of grad u|^2
 
 The star takes out the local mean and contrast, after g is pulled back to the undeformed specimen. So light, exposure
-and thinning paint drop out at any stretch. The weights w are Cauchy's, which shut out glare. The last term holds nodes
-that no pattern does near the guess u0. At the solution, grad g = F^-T grad f, which serves as the Jacobian.
+and thinning paint drop out at any stretch. The weights w are Cauchy's, which shut out glare. The last two terms hold
+nodes that no pattern does: near the guess u0, and in line with their neighbours.
+At the solution, grad g = F^-T grad f, which serves as the Jacobian.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from scipy import ndimage, sparse
 from workbench.arrays import Floats
 from workbench.fem.elements import Elements
 from workbench.images.photographs import sample
-from workbench.images.smoothness import factorised
+from workbench.images.smoothness import Smoothness, factorised
 from workbench.materials.kinematics import cofactor, determinant
 from workbench.measurement.cloud.smoother import locate
 
@@ -27,12 +28,13 @@ _LIGHT_WINDOW = 4.0  # speckles
 _FAINTEST = 0.01  # of the mean variance: a plainer spot is not amplified to full contrast
 _OUTLIER = 12.0  # times the typical squared residual, at which a weight is one half
 _LEAST_AREA_RATIO = 0.05  # det F is not taken for less in the Jacobian
-_SMALLEST_VARIANCE = 1e-4  # of a residual, against the pattern's
+_SMALLEST_VARIANCE = 0.03  # of the typical residual, against the pattern. Else a slight miss would be shut out.
 
 
 class Effort(NamedTuple):
     blur: float  # the standard deviation in samples. More of it widens the basin of convergence.
     stiffness: float  # a, against what the pattern of one square pixel gives
+    smoothing: float  # b, likewise
     iterations: int
     tolerance: float  # the RMS step in px that ends them
 
@@ -84,7 +86,7 @@ class Matcher:
             return ndimage.spline_filter(image, output=np.float32, mode="nearest")
         return ndimage.gaussian_filter(image, self._stride / 3)
 
-    def refine(self, image: Floats, guess: Floats, efforts: list[Effort], membrane: sparse.csr_array) -> Floats:
+    def refine(self, image: Floats, guess: Floats, efforts: list[Effort], smoothness: Smoothness) -> Floats:
         """u (nodes, 2) in px, with each of the ``efforts`` in turn."""
         prepared = self._prepared(image)
         u = guess
@@ -93,13 +95,16 @@ class Matcher:
             start = u
             residual, weights = self._residual(prepared, u, f, effort.blur)
             jacobian = self._jacobian(u, gradient)
-            penalty = effort.stiffness * np.mean(gradient**2) / self._stride**2 * membrane
-            factors = factorised(self._normal_matrix(jacobian, weights) + penalty)
+            of_a_pixel = np.mean(gradient**2) / self._stride**2
+            penalty = effort.stiffness * of_a_pixel * smoothness.membrane
+            kinks = effort.smoothing * of_a_pixel * smoothness.kinks
+            factors = factorised(self._normal_matrix(jacobian, weights) + penalty + kinks)
             for iteration in range(effort.iterations):
                 if iteration:
                     residual, _ = self._residual(prepared, u, f, effort.blur)
                 slope = self._N.T @ (jacobian * (weights * residual)[:, None])
-                step = -factors.solve(slope.ravel() + penalty @ (u - start).ravel()).reshape(-1, 2)
+                slope = slope.ravel() + penalty @ (u - start).ravel() + kinks @ u.ravel()
+                step = -factors.solve(slope).reshape(-1, 2)
                 u = u + step
                 if np.sqrt(np.mean(step**2)) < effort.tolerance:
                     break

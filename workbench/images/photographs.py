@@ -29,7 +29,8 @@ def _opened(path: Path) -> Iterator[Image.Image]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of odd tags, and of a size that is checked here
-            with Image.open(path, formats=_FORMATS) as image:
+            # Given a name, Pillow maps a plain TIFF into memory, and then misreads one that is turned.
+            with path.open("rb") as file, Image.open(file, formats=_FORMATS) as image:
                 if image.width * image.height > MAX_PIXELS:
                     raise too_large
                 if image.format != "MPO" and getattr(image, "n_frames", 1) > 1:  # a telephone's MPO adds previews

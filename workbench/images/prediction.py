@@ -16,10 +16,11 @@ from workbench.images.smoothness import Smoothness, factorised
 _HALF_SQUARE = 8  # samples, each about half a speckle apart
 _REACH = 0.15  # of the specimen's length: the longest step that is sought, beyond the expected one
 _MOST_SQUARES = 120
-_SPRING = 0.5  # against the sheet's modulus
+_SPRING = 2.0  # against the sheet's modulus
 _NEIGHBOURS = 9
 _AGREEING = 4  # of those, with a step that differs by less than this strain times their distance
 _LARGEST_STRAIN_STEP = 0.3
+_REPEATED = 0.7  # of the last step. All of it would let that step's errors grow from picture to picture.
 _REWEIGHTINGS = 3
 _GROUNDING = 1e-9
 
@@ -47,7 +48,7 @@ class Predictor:
         self._nodes = np.union1d(np.random.default_rng(0).permutation(nodes)[:_MOST_SQUARES], ends)
         self._reach = int(np.ceil(_REACH * np.ptp(elements.points, axis=0).max() / spacing))
 
-    def step(self, before: Floats, after: Floats, displacements: Floats) -> Floats | None:
+    def step(self, before: Floats, after: Floats, displacements: Floats, last_step: Floats) -> Floats | None:
         """(nodes, 2) in px, between two ``flattened`` images, from the ``displacements`` in the first of them.
 
         None if the two have nothing in common.
@@ -60,6 +61,12 @@ class Predictor:
         agreeing = (differences <= _LARGEST_STRAIN_STEP * distances + self._spacing).sum(axis=1) > _AGREEING
         if agreeing.sum() < _NEIGHBOURS:
             return None
+
+        # As far as the step repeats the last one, the measured shape of that is the better guide.
+        like = last_step[self._nodes[agreeing]] - last_step[self._nodes[agreeing]].mean(axis=0)
+        noise = len(like) * self._spacing**2  # a step that was lost in it is not repeated
+        repeated = last_step * np.vdot(like, shifts[agreeing]) / (np.vdot(like, like) + noise) * _REPEATED
+        shifts = shifts - repeated[self._nodes]
 
         stiffness = self._smoothness.elasticity(positions)
         # The cuts are no free edges. They carry the tractions of the mean strain of the step.
@@ -75,7 +82,7 @@ class Predictor:
             step = factorised(stiffness + sparse.diags_array(springs.ravel())).solve(pull.ravel()).reshape(-1, 2)
             misses = np.linalg.norm(step[self._nodes] - shifts, axis=1)
             weights = agreeing / (1 + (misses / self._spacing) ** 2)
-        return step
+        return repeated + step
 
     def _matches(self, before: Floats, after: Floats, centres: Floats) -> Floats:
         """The shift (n, 2) in px at which the square around each centre correlates best."""
@@ -90,7 +97,16 @@ class Predictor:
         spectra = fft.rfft2(windows[nearest[:, 1], nearest[:, 0]], size) * fft.rfft2(squares, size).conj()
         scores = fft.irfft2(spectra, size)[:, : 2 * reach + 1, : 2 * reach + 1]
         rows, columns = np.unravel_index(scores.reshape(len(centres), -1).argmax(axis=1), scores.shape[1:])
-        return self._spacing * (np.c_[columns, rows] - reach)
+        peaks = np.c_[columns, rows].clip(1, 2 * reach - 1)
+
+        def beside(step: tuple[int, int]) -> Floats:
+            return scores[np.arange(len(centres)), peaks[:, 1] + step[1], peaks[:, 0] + step[0]]
+
+        # The top of the parabola through each peak and its two neighbours.
+        ahead, behind = (np.c_[beside((sign, 0)), beside((0, sign))] for sign in (1, -1))
+        bend = 2 * beside((0, 0))[:, None] - ahead - behind
+        between = np.divide(ahead - behind, 2 * bend, out=np.zeros(peaks.shape), where=bend > 0).clip(-1, 1)
+        return self._spacing * (peaks + between - reach)
 
     def _shape(self, image: Floats) -> tuple[int, ...]:
         return tuple(int(count / self._spacing) + 1 for count in image.shape)

@@ -1,4 +1,4 @@
-"""The two matrices that keep a correlation from wandering, assembled by dolfinx on its mesh."""
+"""The matrices that keep a correlation from wandering, assembled by dolfinx on its mesh."""
 
 from mpi4py import MPI  # noqa: F401  # loaded first, so that dolfinx finds its library
 
@@ -22,7 +22,7 @@ def factorised(matrix: sparse.sparray) -> SuperLU:
 
 
 class Smoothness:
-    """Rows and columns run over the nodes, and within each over x and y. Neither matrix has a unit."""
+    """Rows and columns run over the nodes, and within each over x and y. None of the matrices has a unit."""
 
     def __init__(self, elements: Elements) -> None:
         self._grid = Grid(alone(), elements.cell, elements.points, elements.cells)
@@ -32,6 +32,10 @@ class Smoothness:
         dx = ufl.dx(degree=2)
         self._elasticity = compiled((ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v)) + ufl.div(u) * ufl.div(v)) * dx)
         self.membrane = self._assembled(compiled(ufl.inner(ufl.grad(u), ufl.grad(v)) * dx))  # int grad u : grad v
+        # The kinks between cells, times their size. They are zero for any quadratic field, and large at a false match.
+        size = ufl.avg(ufl.JacobianDeterminant(self._grid.mesh) ** 2) ** 0.25
+        kinks = ufl.inner(ufl.jump(ufl.grad(u)), ufl.jump(ufl.grad(v)))
+        self.kinks = self._assembled(compiled(size * kinks * ufl.dS(degree=2)))
 
     def elasticity(self, positions: Floats) -> sparse.csr_array:
         """The stiffness of an incompressible, linear elastic sheet whose nodes stand at these ``positions``."""

@@ -26,7 +26,8 @@ from workbench.materials.symmetric import Symmetric
 
 FOREVER = 1e30  # s: the length of a step in which all that can relax does
 
-# Values by name. Each is a scalar, or a symmetric tensor as a list of its components.
+# Values by name. Each is a scalar, or a symmetric tensor as a list of its components. They are either the
+# internal variables, or what ``begin`` has made of them for ``update``.
 type State = Mapping[str, Scalar | Symmetric]
 
 
@@ -34,7 +35,7 @@ class Variable(NamedTuple):
     """An internal variable. A fresh material has 0 in a scalar, and the identity in a tensor."""
 
     name: str
-    meaning: str  # for the header of an exported file
+    meaning: str  # for the header of an exported file, which stores a tensor less the identity
     tensor: bool = False
     shared: bool = False  # it depends on no parameter, so all mechanisms that name it keep one copy
 

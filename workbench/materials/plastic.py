@@ -36,6 +36,7 @@ _RETURN_STEPS = 2  # of Newton's method. The first is nearly exact, since the sp
 _STEEPEST_DROP = 0.8  # of 3 mu, in those steps
 _NO_STRAIN = 1e-9  # keeps N and xi smooth at e = 0
 _ON_THE_SURFACE = 1e-9  # a point that has just flowed and moves no further is elastic
+_STEPS_IN_A_YIELD = 8
 _SHORTEST_STEP = 1e-3  # of strain, that a path is cut into
 _CONVEX = (-1 / 3, 1 / 2)  # the range of b
 _ROOT_3 = sqrt(3.0)
@@ -148,7 +149,7 @@ class Slider(Mechanism):
     @property
     def resolution(self) -> float:  # type: ignore[override]
         """The stress turns towards a new direction of strain within about one yield strain."""
-        return max(float(np.min(self._yield_strain(0.0, NUMPY)[0])) / 2, _SHORTEST_STEP)
+        return max(float(np.min(self._yield_strain(0.0, NUMPY)[0])) / _STEPS_IN_A_YIELD, _SHORTEST_STEP)
 
     @property
     def anisotropic(self) -> bool:

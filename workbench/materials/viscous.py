@@ -78,8 +78,9 @@ class Branch(Mechanism):
         if middle is None:
             return _relaxed(Cv, C, first_guess * size, fn)
         rate, sensitivity = self.rate([x / size for x in halfway], middle, fn)
-        # A higher rate lowers the strain that drives it. This is one step of Newton's method in ln x for that
-        # feedback, without which a stiff branch would oscillate.
+        # A higher rate lowers the strain that drives it. Halfway, that strain is about
+        # 1 / (1 + x / 2) of the unrelaxed one, so dln k / dln x = -sensitivity x / (2 + x). This is one step of
+        # Newton's method on ln x = ln(k dt) with that slope, without which a stiff branch would oscillate.
         feedback = 1.0 + sensitivity * first_guess / (2.0 + first_guess)
         correction = (rate * size / first_rate) ** (1.0 / feedback)
         return _relaxed(Cv, C, first_guess * correction, fn)

@@ -11,12 +11,14 @@ from workbench.arrays import Floats
 from workbench.materials.functions import NUMPY
 from workbench.materials.homogeneous import homogeneous_curve
 from workbench.materials.material import Material
+from workbench.materials.memory import Memory
 from workbench.materials.plastic import Slider
 
 # Of an elastomer, a third of the largest stress takes several percent of strain.
 _KNEE = 1 / 3
 _LATEST_KNEE = 0.03  # of a material that is known to be plastic
 _LATEST_KNEE_OF_A_METAL = 0.005
+_POISSON_OF_A_METAL, _POISSON_OF_A_POLYMER = 0.3, 0.38
 _ELASTIC = 1e-6  # a strain at which nothing yields
 _FLOW_POINTS = 40
 _LEAST_FLOW = 10.0  # the largest strain over that at the knee
@@ -29,6 +31,27 @@ class Uniaxial(NamedTuple):
 
 def leading_slider(material: Material) -> Slider:
     return max(material.memory.of_kind(Slider), key=lambda slider: slider.modulus)
+
+
+def usual_bulk_modulus(material: Material) -> float:
+    """In MPa, for one that was fitted as incompressible: that of a metal's or a polymer's usual Poisson's ratio."""
+    poisson = _POISSON_OF_A_METAL if is_metal(material) else _POISSON_OF_A_POLYMER
+    return leading_slider(material).modulus / (1 - 2 * poisson)
+
+
+def is_metal(material: Material) -> bool:
+    """Whether a material that yields does so as early as a metal."""
+    slider = leading_slider(material)
+    return slider.yield_stress < 3 * slider.modulus * _LATEST_KNEE_OF_A_METAL
+
+
+def with_same_youngs_modulus(memory: Memory, old_K: float, new_K: float) -> Memory:
+    """As the bulk modulus changes, the stiffest slider keeps 1 / E = 1 / (3 mu) + 1 / (9 K)."""
+    leading = max(memory.of_kind(Slider), key=lambda slider: slider.modulus)
+    compliance = 1 / leading.modulus + (1 / old_K - 1 / new_K) / 3
+    if compliance <= 0:
+        raise ValueError(f"K is {new_K:g}. Give a bulk modulus above a ninth of Young's modulus, in MPa.")
+    return Memory([replace(leading, modulus=1 / compliance) if it is leading else it for it in memory.mechanisms])
 
 
 def youngs_modulus(material: Material) -> float:

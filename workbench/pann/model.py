@@ -13,6 +13,7 @@ from workbench.materials.homogeneous import homogeneous_curve
 from workbench.materials.invariants import fibre_directions, isochoric
 from workbench.materials.material import Material
 from workbench.materials.memory import Memory
+from workbench.materials.yielding import with_same_youngs_modulus
 from workbench.pann.coverage import Coverage
 from workbench.pann.network import Network
 from workbench.pann.padding import common_network, moved_into
@@ -112,13 +113,19 @@ class Model(ReadOnly, Material):
         return self.incompressible or self.bulk_modulus is not None
 
     def with_bulk_modulus(self, K: float | None) -> "Model":
-        """A model that was fitted as incompressible, with K/2 (J - 1)² added. K is in MPa, and `None` removes it."""
+        """A model that was fitted as incompressible, with K/2 (J - 1)² added. K is in MPa, and `None` removes it.
+
+        A model that yields keeps the Young's modulus of its test, so its shear modulus grows to make up for K.
+        """
         if not self.isochoric:
             raise ValueError("This model is compressible, and has the bulk modulus that it learned.")
         if K is not None and not 0 < K < np.inf:
             raise ValueError(f"K is {K}. Give a bulk modulus above 0, in MPa.")
         samples = tuple(sample.with_bulk_modulus(K) for sample in self.samples)
-        return replace(self, incompressible=K is None, bulk_modulus=K, samples=samples)
+        memory = self.memory
+        if self.yields:
+            memory = with_same_youngs_modulus(memory, self.bulk_modulus or np.inf, K or np.inf)
+        return replace(self, incompressible=K is None, bulk_modulus=K, memory=memory, samples=samples)
 
     @property
     def as_fitted(self) -> "Model":

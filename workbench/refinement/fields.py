@@ -7,7 +7,8 @@ In the displacements, the noise is as it was measured.
     cost = sum over fields and frames |w (simulated - measured)|^2 / sigma^2  +  sum over forces (error / sigma)^2
 
 The fields are the displacements, and the thickness if it was measured. w is the weight of a place, which is small for
-a wild value. Each sigma comes from pann/inference/noise.py. Two nuisance parameters are integrated out:
+a wild value. Each sigma comes from pann/inference/noise.py. The material enters through g, the factors of its
+stress along a few paths (pann/inference/stress_coefficients.py). Two nuisance parameters are integrated out:
 
     discretisation   the factor on a stress that stands for the error of the mesh, or of a measurement that smooths
     preload          how far the reference image was from the unloaded state, as a share of its first estimate

@@ -21,6 +21,7 @@ from workbench.fem.stepping import Stopped
 from workbench.fem.timeline import Timeline
 from workbench.materials import kinematics as kin
 from workbench.materials.material import Material
+from workbench.materials.yielding import is_metal
 from workbench.measurement.measurement import Cloud, Measurement, boundary_sides
 from workbench.parallel import Communicator, spread
 
@@ -164,7 +165,7 @@ class Replica:
 
     def _measured_guesses(self, material: Material) -> list[Deformation]:
         """With the volume that linear elasticity would give, since a measured thickness is rough or missing."""
-        if material.yields:  # the noise of a measured strain is as large as its elastic range
+        if material.yields and is_metal(material):  # the noise of a measured strain is as large as its elastic range
             return []
         if not self.coupon.free_thickness:
             return [Deformation(u, self.coupon.rest.J) for u in self.targets]

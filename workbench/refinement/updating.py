@@ -45,6 +45,7 @@ _LARGEST_MISFIT = 0.1
 # In the length of a step, a change of the way back to the unloaded state counts this much. That way is a few percent
 # of the test's strain.
 _PRELOAD_WEIGHT = 1 / 6
+_ALWAYS_KEPT = (inf, 0.0)  # an actual and a predicted gain that any trust region accepts
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +170,7 @@ def _gains(proposal: Proposal, trial: Iterate) -> tuple[float, float]:
     """The actual and the predicted fall of the cost, both with the noise that the proposal estimated."""
     about, posterior = proposal.about, proposal.posterior
     if trial.parameters.counts != about.parameters.counts:
-        return inf, 0.0  # another memory was chosen. It may well fit worse, and this is its first simulation.
+        return _ALWAYS_KEPT  # another memory was chosen. It may well fit worse, and this is its first simulation.
 
     without_tests = Posterior(posterior.parameters, posterior.observations[len(proposal.fields) :])
 

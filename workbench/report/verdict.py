@@ -69,11 +69,11 @@ def _without_a_test(content: Content) -> str:
 
 def initial_modulus(model: Model) -> float:
     """Young's modulus along x at rest in MPa, fully relaxed."""
-    return float(model.curve("uniaxial", 1 + _SMALL_STRAIN)) / _SMALL_STRAIN
+    return float(homogeneous_test(model, "uniaxial", np.array([1 + _SMALL_STRAIN]))[1][0]) / _SMALL_STRAIN
 
 
 def _constants(model: Model) -> list[KeyFigure]:
-    along = " along x" if len(model.fibres) else ""
+    along = " along x" if model.anisotropic else ""
     relaxed = ", fully relaxed" if model.memory.rate_dependent else ""
     figures = [KeyFigure(f"{initial_modulus(model):.4g} MPa", f"initial Young's modulus{along}{relaxed}")]
     if len(model.fibres):
@@ -86,7 +86,7 @@ def _constants(model: Model) -> list[KeyFigure]:
         F, _ = homogeneous_test(model, "uniaxial", np.array([1 + _SMALL_STRAIN]))
         figures.append(KeyFigure(f"{(1 - F[0, 1, 1]) / _SMALL_STRAIN:.3f}", "initial Poisson's ratio"))
     if model.bulk_modulus:
-        figures.append(KeyFigure(f"{model.bulk_modulus:.0f} MPa", "bulk modulus"))
+        figures.append(KeyFigure(f"{model.bulk_modulus:.0f} MPa", "bulk modulus" + ", assumed" * model.yields))
     if model.scatter:
         figures.append(KeyFigure(percent(model.scatter), "scatter between specimens"))
     return figures

@@ -116,6 +116,11 @@ def _faces(settings: SimulationSettings, source: Source) -> dict[str, Integers]:
         return named_faces(settings.geometry, source, name, needed)
 
     faces = {name: of_name(name, needed=False) for name in settings.surfaces}
+    for name in (name for name, surface in settings.surfaces.items() if surface.wetted_from):
+        # No fluid gets under a face that is bonded, or that is a plane of symmetry.
+        held = [faces[other] for other, it in settings.surfaces.items() if other != name and any(it.held)]
+        sides = [len(source.cell.faces), 1]
+        faces[name] = faces[name][~np.isin(faces[name] @ sides, np.concatenate([faces[name][:0], *held]) @ sides)]
     for name, obstacle in settings.obstacles.items():
         if obstacle.surfaces:
             listed = [of_name(surface, needed=True) for surface in obstacle.surfaces]

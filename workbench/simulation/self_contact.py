@@ -40,6 +40,7 @@ _PROJECTION_STEPS = 5
 # no deeper behind it than this share of the height of its cell.
 _DEEPEST = 0.3
 _CORNER = 3.0  # radii: faces that are as near and lie behind each other are the flanks of an edge, and never meet
+_OVERHANG = 1.1  # a face is continued to this multiple of its size
 _BESIDE = 0.02  # of a face's size: a point that lies further beside its edge does not touch it
 
 
@@ -161,11 +162,14 @@ class SelfContact(Contact):
         other = np.repeat(near[:, 1], per_face)
         y, old_y = ((self._points.shapes @ it[self._own]).reshape(-1, 3)[point] for it in (nodes, old_nodes))
 
-        places = np.tile(self._face.centre, (len(point), 1))
+        centre = self._face.centre
+        places = np.tile(centre, (len(point), 1))
         for _ in range(_PROJECTION_STEPS):
             x, tangents, _ = self._on_faces(nodes, other, places)
             step = np.linalg.solve(tangents @ tangents.swapaxes(1, 2), tangents @ (y - x)[..., None])[..., 0]
-            places = self._face.nearest_inside(places + step)
+            places = centre + _OVERHANG * (
+                self._face.nearest_inside(centre + (places + step - centre) / _OVERHANG) - centre
+            )
         x, tangents, normal = self._on_faces(nodes, other, places)
         gap = np.einsum("ni,ni->n", y - x, normal)
         beside = np.linalg.norm(y - x - gap[:, None] * normal, axis=1)
@@ -173,9 +177,15 @@ class SelfContact(Contact):
         was_in_front = np.einsum("ni,ni->n", old_y - old_x, old_normal) > -_DEEPEST * self._heights[other]
         is_over = beside <= np.abs(gap) + _BESIDE * np.linalg.norm(tangents[:, 0], axis=1)
 
-        # Each point keeps its nearest face, if it touches that.
+        # Each point takes its nearest face, and keeps it while it can: at a kink it would else go to and fro.
+        overhang = np.linalg.norm(places - self._face.nearest_inside(places), axis=1)
+        distance = np.hypot(gap, beside) + overhang * np.linalg.norm(tangents[:, 0], axis=1)
+        if self._last is not None:
+            last_face = np.full(len(self._points.areas), -1)
+            last_face[self._last.pairs.point] = self._last.pairs.faces[:, 1]
+            distance[(last_face[point] == other) & (overhang < (_OVERHANG - 1) / 4)] = 0.0
         candidates = np.flatnonzero(was_in_front & is_over)
-        candidates = candidates[np.argsort(np.hypot(gap, beside)[candidates])]
+        candidates = candidates[np.argsort(distance[candidates])]
         nearest = candidates[np.unique(point[candidates], return_index=True)[1]]
         kept = nearest[gap[nearest] <= self.law.round_off]
         faces = np.c_[self._own[point[kept] // per_face], other[kept]]

@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.arrays import Floats
 
+_NO_FORCE = 1e-6  # of the largest component
 _AT_REST = 1e-9  # of the part's size
 
 
@@ -15,6 +16,7 @@ def stiffness_along(loads: Floats, corners: Sequence[float], travel: Floats, for
 
     A corner of the path has the slope of the leg that ends there. It is NaN where the surface does not advance.
     """
+    travel = travel * (np.abs(force).max(axis=0) > _NO_FORCE * np.abs(force).max())  # without what moves freely
     slopes = np.full(len(loads), np.nan)
     for start, end in reversed(list(pairwise([0.0, *corners]))):
         steps = np.flatnonzero((start <= loads) & (loads <= end))

@@ -132,7 +132,7 @@ def misfit_warnings(agreements: Sequence[Agreement], scatter: float, elastic: bo
         if not (missed := _missed(own, scatter)):
             continue
         subject = f" of “{own.name}”" if len(agreements) > 1 or own.kind != "field" else ""
-        findings = " and ".join(f"the {what}{subject} by {error:.0%}" for what, error in missed.items())
+        findings = " and ".join(f"the {what}{subject} by {error:.1%}" for what, error in missed.items())
         if own.use == "fit":
             cause = f"The model misses {findings}, which is well beyond the noise. Its bands have grown by that."
             fix = f"The material may {guess}, or the scenario may not describe the test."

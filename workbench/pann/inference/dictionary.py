@@ -36,6 +36,7 @@ _NEURON_SCALE = 0.15
 
 # Inputs that are terms of another input.
 _INPUTS_AS_TERMS = {"<I4-1>^2": Term("I4", 2), "<I4/J^(2/3)-1>^2": Term("I4/J^(2/3)", 2)}
+_GENTLE_POWER = 2
 _LEAST_RANGE = 1e-6  # an input that the data changes by less gets no bend
 _LEAST_MODULUS = 1e-6  # of the stiffness
 # The sizes of the volumetric terms grow by this many times K/E, and by the second number at least.
@@ -61,16 +62,19 @@ class Dictionary:
     stiffness: float  # of the data, MPa
 
     @classmethod
-    def around(cls, model: Model, database: Database, bulk: float | None = None) -> "Dictionary":
+    def around(cls, model: Model, database: Database, bulk: float | None = None, gentle: bool = False) -> "Dictionary":
         """The neurons of ``model`` and all terms, in the sizes that suit the ``database``.
 
-        The template has the energy of ``model``. ``bulk`` is the bulk modulus in MPa, if it is known.
+        The template has the energy of ``model``. ``bulk`` is the bulk modulus in MPa, if it is known. A ``gentle``
+        one has no steep terms: in a plastic hinge, the strain goes far beyond that of the data.
         """
         network, layout = model.network, model.network.layout
         F, stiffness = database.F, database.secant_stiffness
         factors = _factors_of_terms(model)
         scales = _terms_for(model, F)
         scales |= {term: BEND_SCALE for term in factors if term not in scales}  # as in a model of other data
+        if gentle:
+            scales = {term: scale for term, scale in scales.items() if term.power <= _GENTLE_POWER and not term.knot}
         of_neurons = np.delete(model.weights, np.r_[layout.linear, layout.terms])
         template = replace(
             model,

@@ -33,7 +33,7 @@ _LEAST_FIELD_SIZE = 1e-6  # stands for the standard deviation of a field that do
 _OUTLIER = 4.0  # a place whose error is this many times the frame's median counts half
 
 # Forces. All but the first are relative to the force.
-_CONSTANT_SHARE = 0.1  # the variance at zero force, over that at the RMS force less this
+_CONSTANT_SHARE = 0.1  # the variance goes as force^2 + this share of the mean force^2, so it is not 0 without load
 _LOAD_CELL = 2e-3  # the usual error of a load cell
 _LOAD_CELL_WEIGHT = 8  # as how many measured forces that experience counts
 # Model discrepancy: a model that misses the displacements by some share cannot return the force better than this

@@ -55,7 +55,7 @@ class Problem:
         programme = Programme() if material.behaviour == "elastic" else Programme.of(database).with_sweeps(sweeps)
         scales = _scales_of(database, programme, material)
         candidates, caveat = programme.candidates(material.behaviour, bool(scales.yield_strain) or scales.orthotropic)
-        dictionary = Dictionary.around(model, database, bulk_modulus)
+        dictionary = Dictionary.around(model, database, bulk_modulus, gentle=bool(scales.yield_strain))
         elastic = Parameters(
             dictionary=dictionary,
             constraints=constraints_of(dictionary, bulk_modulus),
