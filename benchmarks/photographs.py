@@ -61,7 +61,7 @@ def peer(python, settings, result):
     return np.array(answer["rows"]), answer["seconds"]
 
 
-def stretched_sheet(folder, side, count):
+def stretched_sheet(folder, side, count, traced):
     """The CPU time and the peak of NumPy's memory for a square pattern that is stretched by a tenth."""
     paint = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((side, side)), 1.8)
     scene = np.pad(128 + 90 * np.tanh(paint / paint.std()), ((20, side // 8), (20, 20)), constant_values=10)
@@ -69,7 +69,8 @@ def stretched_sheet(folder, side, count):
         picture = ndimage.affine_transform(scene, [1 / stretch, 1], order=1, cval=10)
         Image.fromarray(picture.astype(np.uint8)).save(Path(folder) / f"{frame}.png")
     settings = MeasurementSettings.model_validate(KEYS, context={"folder": folder})
-    tracemalloc.start()
+    if traced:  # which slows it down
+        tracemalloc.start()
     seconds = ours(settings)[1]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -77,12 +78,12 @@ def stretched_sheet(folder, side, count):
 
 
 def growth():
-    runs = []
-    for side, count in ((400, 4), (400, 4), (1265, 4), (400, 16)):  # the first compiles and imports
+    runs = []  # the first compiles and imports
+    for side, count, traced in ((400, 4, False), (400, 4, False), (1265, 4, False), (400, 4, True), (400, 16, True)):
         with tempfile.TemporaryDirectory() as folder:
-            runs.append(stretched_sheet(folder, side, count))
+            runs.append(stretched_sheet(folder, side, count, traced))
     print(f"Ten times the pixels take {runs[2][0] / runs[1][0]:.1f} times as long.")
-    print(f"Four times the photographs take {runs[3][1] / runs[1][1]:.2f} times the memory.")
+    print(f"Four times the photographs take {runs[4][1] / runs[3][1]:.2f} times the memory.")
 
 
 if __name__ == "__main__":

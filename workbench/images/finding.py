@@ -81,8 +81,9 @@ def _on_the_edge(image: Floats, ring: Floats, speckle: float, reach: float) -> F
     Across an edge the brightness is background + coverage (paint - background). So its distance from the background,
     averaged along the edge, rises in proportion to the coverage.
     """
-    line = shapely.LinearRing(ring)
-    ring = shapely.get_coordinates(shapely.line_interpolate_point(line, np.arange(0, line.length, 1.0)))
+    closed = np.r_[ring, ring[:1]]
+    way = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(closed, axis=0), axis=1))]
+    ring = np.column_stack([np.interp(np.arange(0, way[-1], 1.0), way, coordinate) for coordinate in closed.T])
     along = min(_EDGE_AVERAGE * speckle, len(ring) / 30)
     # Smoothing shrinks a ring. Adding the smoothed remainder back undoes that, to second order.
     once = ndimage.gaussian_filter1d(ring, along, axis=0, mode="wrap")

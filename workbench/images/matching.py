@@ -21,7 +21,6 @@ from workbench.fem.elements import Elements
 from workbench.images.photographs import sample
 from workbench.images.smoothness import Smoothness, factorised
 from workbench.materials.kinematics import cofactor, determinant
-from workbench.measurement.cloud.smoother import locate
 
 _RIM = 1.5  # px along the outline, in which the background shines into the specimen
 _LIGHT_WINDOW = 4.0  # speckles
@@ -63,8 +62,9 @@ class Matcher:
         shapely.prepare(inner)
         self._inside = shapely.contains_xy(inner, x, y)
         self._X = np.c_[x[self._inside], y[self._inside]]
-        self._N = elements.interpolation(self._X).from_nodes
-        self._cells = locate(elements.points, elements.cells[:, :3], self._X)[0]
+        self._N, from_points = elements.interpolation(self._X)
+        points_in_a_cell = from_points.shape[1] // len(elements.cells)
+        self._cells = from_points.indices[from_points.indptr[:-1]] // points_in_a_cell
         # The samples of each cell in a row of their own, which is filled up with shape functions of zero.
         counts = np.bincount(self._cells, minlength=len(elements.cells))
         is_used = np.arange(counts.max()) < counts[:, None]

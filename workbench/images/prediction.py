@@ -21,7 +21,7 @@ _NEIGHBOURS = 9
 _AGREEING = 4  # of those, with a step that differs by less than this strain times their distance
 _LARGEST_STRAIN_STEP = 0.3
 _REPEATED = 0.7  # of the last step. All of it would let that step's errors grow from picture to picture.
-_REWEIGHTINGS = 3
+_REWEIGHTINGS = 6
 _GROUNDING = 1e-9
 
 
@@ -73,15 +73,17 @@ class Predictor:
         basis = np.c_[positions, np.ones(len(positions))]
         uniform = basis @ np.linalg.lstsq(basis[self._nodes[agreeing]], shifts[agreeing])[0]
         tractions = (stiffness @ uniform.ravel()).reshape(-1, 2) * self._on_cut[:, None]
-        weights = 1.0 * agreeing
+        springs = np.full(positions.shape, _GROUNDING)
+        springs[self._nodes] += _SPRING * agreeing[:, None]
+        factors = factorised(stiffness + sparse.diags_array(springs.ravel()))
+        anchors = shifts
         for _ in range(_REWEIGHTINGS):
-            springs = np.full(positions.shape, _GROUNDING)
-            springs[self._nodes] += _SPRING * weights[:, None]
             pull = tractions.copy()
-            pull[self._nodes] += _SPRING * weights[:, None] * shifts
-            step = factorised(stiffness + sparse.diags_array(springs.ravel())).solve(pull.ravel()).reshape(-1, 2)
-            misses = np.linalg.norm(step[self._nodes] - shifts, axis=1)
-            weights = agreeing / (1 + (misses / self._spacing) ** 2)
+            pull[self._nodes] += _SPRING * agreeing[:, None] * anchors
+            step = factors.solve(pull.ravel()).reshape(-1, 2)
+            # A spring that is stretched far has a false match, and its anchor follows the sheet.
+            misses = shifts - step[self._nodes]
+            anchors = step[self._nodes] + misses / (1 + np.sum(misses**2, axis=1, keepdims=True) / self._spacing**2)
         return repeated + step
 
     def _matches(self, before: Floats, after: Floats, centres: Floats) -> Floats:
