@@ -1,7 +1,7 @@
 // The section of a boot whose wall is a row of half circles: x is the radius, and y the axis. Lengths in mm.
 SetFactory("OpenCASCADE");
 DefineConstant[diameter = 40, pitch = 16, wall = 1.5, flank = 4];  // pitch: of the folds, flank: their straight part
-DefineConstant[folds = 2, divisions = 12];                         // elements along a half circle
+DefineConstant[folds = 2, divisions = 24];                         // elements along a half circle
 
 r = pitch / 4;
 middle = diameter / 2;

@@ -23,7 +23,7 @@ class Friction(Mechanism):
 
     behaviour = "friction"
     phenomenon = "friction"
-    stored_as = "sliders"
+    stored_as = "friction"
     in_MPa = ("modulus",)
     variables = (
         Variable("C_last", "J^(-2/3) C - 1 at the end of the last increment", tensor=True, shared=True),

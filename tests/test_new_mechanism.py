@@ -11,7 +11,7 @@ from inference import test_fits as fits
 from materials import random_deformations, random_model
 
 from workbench import InputError, load_model
-from workbench.materials.memory import MECHANISMS, Memory
+from workbench.materials.memory import MECHANISMS, Memory, behaviours
 from workbench.pann.model_file import save_model
 
 SLIDER = Friction(modulus=0.3, reach=0.8)
@@ -61,7 +61,7 @@ def test_the_fit_chooses_it_and_finds_its_parameters():
     true = replace(fits.rubber("elastic"), memory=Memory([SLIDER]))
     cycles = replace(fits.pulled(true, fits.CYCLES, count=120, noise=0.001), times=None)
     found, result = fits.learn(cycles, behaviour="auto")
-    assert set(result.behaviours) == {"elastic", "softening", "friction", "softening-friction"}
+    assert set(result.behaviours) == {name for name in behaviours() if "viscous" not in name}
     assert found.behaviour == "friction"
     assert found.memory.parameters == pytest.approx([SLIDER.modulus, SLIDER.reach], rel=0.05)
     assert np.std([sample.memory.parameters for sample in found.samples], axis=0).min() > 0

@@ -31,7 +31,16 @@ def page_of(folder, content):
 
 
 def agreed(error, use="fit"):
-    return Agreement("strip", use, "field", 1.0, error, 0.001, None, 0.002)
+    return Agreement(
+        name="strip",
+        use=use,
+        kind="field",
+        scale=1.0,
+        force_error=error,
+        force_noise=0.001,
+        small_strain_error=None,
+        displacement_error=0.002,
+    )
 
 
 def uniaxial(model, band):
@@ -98,7 +107,7 @@ def test_without_a_renderer_the_page_says_which_picture_is_missing(simulation, t
     assert warning.kind is Kind.MISSING_PICTURE
     assert "picture of the 3D part is missing" in warning
     assert cause in warning
-    assert warning in unescape(page)
+    assert warning in unescape(page).replace("\N{NO-BREAK SPACE}", " ")
 
 
 @pytest.mark.parametrize(
@@ -194,7 +203,7 @@ def test_a_volume_is_reported_with_the_error_after_each_stage(volume, tmp_path):
             force_error_before=0.06,
             displacement_error_before=0.007,
         ),
-        verification=Verification((again,), 0.01, 0.002, ()),
+        verification=Verification((again,), 0.01, 0.002, (), agreements=(agreed(0.01),)),
     )
     stages, left_out = (block.rows for block in errors_by_stage(content) if isinstance(block, Table))
     assert stages[:2] == [("Identification", "2.0\xa0%", "", ""), ("Training", "3.0\xa0%", "6.0\xa0%", "0.70\xa0%")]

@@ -85,5 +85,5 @@ def test_a_run_writes_the_band_the_pressure_and_the_loss(tmp_path):
     pressure = meshio.read(out / "simulation" / "step-0001.vtu").point_data["contact_pressure"].max()
     assert pressure == pytest.approx(figures["largest_contact_pressure"])
     page = (out / "report.html").read_text()
-    assert f"contact pressure reaches {pressure:.3g} MPa" in page
+    assert f"contact pressure reaches {pressure:.3g}\N{NO-BREAK SPACE}MPa" in page
     assert f"{force:.4g}\N{NO-BREAK SPACE}±" in page

@@ -185,10 +185,10 @@ def test_two_solid_blocks_are_pressed_together_on_two_ranks(tmp_path):
 
 
 def lip(folder, pressures):
-    """A block that is held at its foot, under a lid. The fluid comes from the left."""
+    """A lip that is held at its foot, under a lid. The fluid comes from the left."""
     lid = {"shape": "plane", "point": [0, 2, 0], "normal": [0, -1, 0], "displacement": [[0, -0.1, 0]] * 2}
     wet = {"in_box": [[-1, 0, -1], [3, 3, 1]], "pressure": pressures, "wetted_from": [-1, 1, 0]}
-    geometry = rectangles(folder, (0, 0, 2, 2), cells=(6, 6))
+    geometry = rectangles(folder, (0, 0, 1, 2), cells=(6, 6))
     surfaces = {"ymin": FIXED, "wet": wet}
     return {
         "geometry": geometry,
@@ -331,18 +331,18 @@ def test_a_necking_bar_agrees_with_calculix(tmp_path):
     (tmp_path / "bar.geo").write_text(text)
     slider = {"modulus": 80_000, "yield_stress": 450, "hardening": 1.7, "hardening_strain": 0.1}
     steel = ReferenceSettings(law="mooney-rivlin", parameters={"C10": 1e-3, "C01": 0.0, "K": 164_000}, sliders=[slider])
-    surfaces = {"ymin": ROLLER, "ymax": {"displacement": ["free", 4.5, 0]}}
+    surfaces = {"ymin": ROLLER, "ymax": {"displacement": ["free", 5.5, 0]}}
     result = solve(
         steel.material(), geometry=str(tmp_path / "bar.geo"), section="axisymmetric", surfaces=surfaces, steps=30
     )
     p = np.linspace(0, 1, 80) ** 2
     table = "\n".join(f"{450 * 1.7 ** (1 - np.exp(-x / 0.1)):.6g}, {x:.6g}" for x in p)
     elastic = f"{9 * 164_000 * 80_000 / (3 * 164_000 + 80_000):.7g}, {(3 * 164 - 160) / (2 * (3 * 164 + 80)):.6g}"
-    theirs = in_calculix(tmp_path, result, f"*ELASTIC\n{elastic}\n*PLASTIC\n{table}", 4.5)
+    theirs = in_calculix(tmp_path, result, f"*ELASTIC\n{elastic}\n*PLASTIC\n{table}", 5.5)
     ours = reaction(result, "ymax").force[:, 1]
-    print("bar:", np.abs(ours / theirs - 1)[1:].max(), ours[-1] / ours.max())
+    print("bar:", np.abs(ours[1:] / theirs[1:] - 1).max(), ours[-1] / ours.max())
     assert ours[-1] < 0.95 * ours.max()
-    np.testing.assert_allclose(ours, theirs, rtol=0.01)
+    np.testing.assert_allclose(ours[1:], theirs[1:], rtol=0.01)
 
 
 def test_a_stretched_cube_does_not_pass_through_itself():

@@ -22,6 +22,7 @@ from workbench.images.photographs import sample
 from workbench.images.smoothness import Smoothness, factorised
 from workbench.materials.kinematics import cofactor, determinant
 
+_NEARLY_WHITE = 0.98  # of the top of the range, which interpolation leaves by a little
 _RIM = 1.5  # px along the outline, in which the background shines into the specimen
 _LIGHT_WINDOW = 4.0  # speckles
 _FAINTEST = 0.01  # of the mean variance: a plainer spot is not amplified to full contrast
@@ -128,7 +129,7 @@ class Matcher:
             correlation=np.divide(mean(f * g), spread, out=np.zeros(len(counts)), where=spread > 0),
             noise=np.sqrt(np.divide(mean((g - f) ** 2), information, out=np.zeros(len(counts)), where=information > 0)),
             outside=mean(~self._in_picture(image, places)),
-            saturated=mean(raw >= white),
+            saturated=mean(raw >= _NEARLY_WHITE * white),
         )
 
     def _residual(self, prepared: Floats, u: Floats, f: Floats, blur: float) -> tuple[Floats, Floats]:

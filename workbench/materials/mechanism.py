@@ -155,6 +155,11 @@ class Mechanism(ABC):
         return all(0 <= value < inf for element in elements for value in element.parameters.values())
 
     @property
+    def strength(self) -> float:
+        """The stress in MPa at which it begins to flow and keeps next to no stiffness, or 0."""
+        return 0.0
+
+    @property
     def anisotropic(self) -> bool:
         """Whether it has directions of its own."""
         return False

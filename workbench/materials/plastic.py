@@ -152,6 +152,10 @@ class Slider(Mechanism):
         return max(float(np.min(self._yield_strain(0.0, NUMPY)[0])) / _STEPS_IN_A_YIELD, _SHORTEST_STEP)
 
     @property
+    def strength(self) -> float:
+        return self.yield_stress
+
+    @property
     def anisotropic(self) -> bool:
         return (self.normal, self.coupling, self.shear) != (1.0, 0.0, 1.0)
 

@@ -120,9 +120,9 @@ def _model(content: dict[str, Any]) -> Model:
     model = replace(model, **_description(content))
     if not layout.outer.size or model.behaviour != content.get("behaviour", "elastic"):
         raise ValueError("it has no energy, or its behaviour is not that of its memory")
+    model.covers(np.eye(3)[None])  # raises on a coverage with other measures than this model's
     if not model.isochoric and "volume_ratio" not in limits:
         raise ValueError("it was fitted as incompressible, and has neither that entry nor a bulk_modulus")
-    model.covers(np.eye(3)[None])  # raises on a coverage with other measures than this model's
     return model
 
 

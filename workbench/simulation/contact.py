@@ -83,8 +83,11 @@ class Contact(ABC):
 
     def pressure(self, touch: Touch) -> Floats:
         """Force over deformed area at this rank's nodes, (nodes,) in MPa."""
-        forces = np.linalg.norm(touch.normal_traction, axis=1) * self._points.areas
-        return self._points.smoothed_ratio(forces, self._facing_areas(touch))
+        return self._points.smoothed_ratio(self._normal_forces(touch), self._facing_areas(touch)).clip(min=0)
+
+    def _normal_forces(self, touch: Touch) -> Floats:
+        """What the points carry, (points,) in N."""
+        return np.linalg.norm(touch.normal_traction, axis=1) * self._points.areas
 
     def peak_pressures(self, touch: Touch) -> Floats:
         """The largest on each side of this rank's cells, (cells, sides) in MPa."""

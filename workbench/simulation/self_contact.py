@@ -99,6 +99,15 @@ class SelfContact(Contact):
         np.add.at(nodal, pairs.faces, shares * halves[:, None, None])
         return self._points.on_unknowns(self._grid.total(nodal)[self._own])
 
+    def _normal_forces(self, touch: Touch) -> Floats:
+        """Half is a point's own, and half comes from the points opposite. Either half alone can be far off."""
+        pairs = self._pairs(touch.position, touch.position)
+        halves = super()._normal_forces(touch)[pairs.point] / 2
+        nodal = np.zeros(touch.position.shape[:2])
+        shares = self._shapes(pairs).reshape(len(halves), 2, nodal.shape[1])
+        np.add.at(nodal, pairs.faces, shares * np.outer(halves, [1, -1])[..., None])
+        return (self._grid.total(nodal)[self._own] @ np.linalg.pinv(self._points.shapes)).ravel()
+
     def add_tangent(self, matrix: Any, touch: Touch, before: Touch, stuck: bool) -> None:
         pairs = self._pairs(touch.position, before.position)
         gradient = self._shapes(pairs)[:, :, None] * pairs.normal[:, None]

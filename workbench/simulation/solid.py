@@ -8,6 +8,10 @@ With the mean stress p and the dilatation theta, equilibrium makes the integral 
 
 The dilatation lets any material be used, also one that does not split into shape and volume. A memory adds its own
 virtual work (fem/constitutive.py).
+
+The elements keep J = theta only on average. A material that flows has less stiffness than stress, and would buckle
+in the modes that slip through. It gets the term k (J - theta)^2 / 2 of an augmented Lagrangian, which vanishes in the
+exact solution.
 """
 
 from collections.abc import Callable
@@ -31,6 +35,8 @@ from workbench.materials.kinematics import determinant
 from workbench.materials.moduli import moduli
 from workbench.simulation.idealisation import Idealisation
 from workbench.simulation.regions import Region
+
+_AUGMENTATION = 10.0  # k, in yield stresses: above any hardened stress, and far below a modulus that would lock
 
 
 class PointValues(NamedTuple):
@@ -83,6 +89,10 @@ class Solid:
         self._constraint = None
         if region.pressure is not None:
             self._constraint = self._field(region.pressure, self.pressure_unit) * (J - theta)
+            strength = sum(mechanism.strength for mechanism in region.material.memory.mechanisms)
+            if strength:
+                k = dolfinx.fem.Constant(grid.mesh, _AUGMENTATION * strength)
+                self._constraint += k * (J - theta) ** 2 / 2
 
         work = self._virtual_work(self._by_test_function)
         stiffness = self.deformed.stiffness(self._by_test_function, self._by_trial_function)
