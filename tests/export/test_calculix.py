@@ -21,6 +21,7 @@ from calculix import (
 from materials import ALL_NETWORKS, MEMORY, random_model
 
 from workbench.materials.memory import Memory
+from workbench.materials.softening import Softening
 
 pytestmark = [pytest.mark.slow, pytest.mark.calculix]
 
@@ -38,7 +39,7 @@ def test_one_element_relaxes_turns_and_unloads(name, tmp_path):
 
 
 def test_fibres_from_constants_and_from_state_variables(tmp_path):
-    model = replace(random_model(families=1), memory=Memory(MEMORY.softening))
+    model = replace(random_model(families=1), memory=Memory(MEMORY.of_kind(Softening)))
     material = user_material(model, tmp_path, [0.0, 1.0, 2.0, 2.0], more_variables=3)
     initial = "".join(f"\n1, {point}, 0., 0., -3., 4." for point in range(1, 9))
     for more, fibre in (("", [1, 2, 2]), ("\n*INITIAL CONDITIONS, TYPE=SOLUTION" + initial, [0, -3, 4])):
@@ -68,7 +69,9 @@ def test_the_twisted_prism_has_the_torque_of_our_solver(tmp_path):
 
 
 def test_what_would_give_wrong_forces_stops_the_job(tmp_path):
-    model = replace(random_model(hidden=(2,), incompressible=True, families=1), memory=Memory(MEMORY.softening))
+    model = replace(
+        random_model(hidden=(2,), incompressible=True, families=1), memory=Memory(MEMORY.of_kind(Softening))
+    )
     material, steps = user_material(model, tmp_path), [deformed(SHEAR, increments=2)]
     axes = "\n*ORIENTATION, NAME=AXES\n1, 1, 0, -1, 1, 0"
     for fix, text, options in (

@@ -304,6 +304,6 @@ def test_the_abaqus_card_runs_in_calculix(name, tmp_path):
     text = card(model, "abaqus")
     F = homogeneous_test(model, "uniaxial", np.array([1.3, 1.6]))[0]
     expected = np.array([np.diag(read_abaqus(text).nominal(np.diag(f))) for f in F])
-    got = first_piola(run(tmp_path, text.split("*MULLINS")[0].strip(), [deformed(f) for f in F]).forces)
+    got = first_piola(run(tmp_path, text.split("\n*MULLINS")[0].strip(), [deformed(f) for f in F]).forces)
     assert np.abs(got - expected).max() < 1e-4 * np.abs(expected).max()
     assert np.abs(got - model.first_piola(F)).max() < (0.1 if model.memory.size else 0.005) * np.abs(got).max()

@@ -54,6 +54,11 @@ class Tangent:
             pc.reset()  # self-contact has widened the pattern, so the factorisation has to be analysed anew
             self.solver.ksp.setOperators(self.matrix)
         self._entries = entries
+        if self.matrix.getType().endswith("baij"):
+            # PETSc 3.25 keeps the inverted diagonal blocks of the first values, with which the smoother diverges once
+            # the part has stiffened. It drops them when the pattern may have changed, as it may in this empty call.
+            self.matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, False)
+            self.matrix.zeroRows([])
 
     def hold(self, held_change: Floats) -> Floats:
         """Take the held unknowns out of K. Returns the forces on the free ones that their change gives, -K_fh du_h."""
