@@ -117,6 +117,7 @@ def experiment() -> None:
         for count in (1, 2) * 2:
             with tempfile.TemporaryDirectory() as folder:
                 keys = ["--set", f"experiment.element_size={size}", "--set", f"experiment.order={order}"]
+                keys += ["--set", "experiment.forces=global"] * (order == 2)  # nodal ones need linear elements
                 run("benchmark", folder, HERE.parent, *keys, command="measure", ranks=count)
                 took[count].append(json.loads((Path(folder) / "summary.json").read_text())["experiment"]["seconds"])
                 (test,) = load_measurements(Path(folder) / "measurement.npz")

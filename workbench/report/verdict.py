@@ -75,7 +75,8 @@ def initial_modulus(model: Model) -> float:
 def _constants(model: Model) -> list[KeyFigure]:
     along = " along x" if model.anisotropic else ""
     relaxed = ", fully relaxed" if model.memory.rate_dependent else ""
-    figures = [KeyFigure(f"{initial_modulus(model):.4g} MPa", f"initial Young's modulus{along}{relaxed}")]
+    modulus = np.format_float_positional(initial_modulus(model), precision=4, fractional=False, trim="-")
+    figures = [KeyFigure(f"{modulus} MPa", f"initial Young's modulus{along}{relaxed}")]
     if len(model.fibres):
         sign = "±" if len(model.fibres) == 2 else ""
         band = f", uncertain by {angle_half_width(model):.2g}°" if angle_half_width(model) else ""
