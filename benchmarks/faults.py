@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import ufl
 from laboratory import SPECIMENS, Test, outline
 from rubbers import RUBBERS, Rubber, reference
 from scipy.ndimage import gaussian_filter, map_coordinates
@@ -37,13 +38,14 @@ def spoiled(test: Test, rng: np.random.Generator) -> Test:
 
 def with_spot(folder: Path, factor: float, radius: float) -> Test:
     """Neo-Hooke, with its stiffness times ``factor`` in a circle."""
-    elements = pulled(folder, RUBBERS["gent"], frames=1, displacement=1).solution.elements
-    inside = np.linalg.norm(elements.points[elements.cells].mean(axis=1) - [22, 58], axis=1) < radius
-    scale = np.repeat(np.where(inside, factor, 1.0), 3)
-    return pulled(
-        folder,
-        Rubber(lambda I1, I2, fn: I1 * (0.2 * scale if np.size(getattr(I1, "value", I1)) == len(scale) else 0.2)),
-    )
+
+    def energy(I1, I2, fn):
+        if not isinstance(I1, ufl.core.expr.Expr):  # outside a mesh, as for the initial modulus
+            return 0.2 * I1
+        x, y = ufl.SpatialCoordinate(ufl.domain.extract_unique_domain(I1))
+        return 0.2 * I1 * ufl.conditional((x - 22) ** 2 + (y - 58) ** 2 < radius**2, factor, 1.0)
+
+    return pulled(folder, Rubber(energy))
 
 
 def fibres(folder: Path, k1: float, angle: float) -> Test:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from scipy.optimize import newton
+from scipy.optimize.elementwise import find_root
 
 from workbench.experiment.pull import pull
 from workbench.experiment.settings import ExperimentSettings
@@ -44,7 +44,11 @@ def deformation_gradients(solution, material):
     f = np.eye(2) + np.array([gradient @ u.ravel() for u in solution.displacements]).reshape(-1, 2, 2)
     thickness = 1 / kin.determinant(f)
     if not material.incompressible:
-        thickness = newton(lambda t: material.cauchy_stress(kin.embed(f, t))[:, 2, 2], thickness)
+
+        def normal_stress(stretch, points):
+            return material.cauchy_stress(kin.embed(f[points], stretch))[:, 2, 2]
+
+        thickness = find_root(normal_stress, (thickness / 2, 4 * thickness), args=(np.arange(len(f)),)).x
     return kin.embed(f, thickness).reshape(len(solution.displacements), -1, 3, 3)
 
 
