@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo install test test-slow test-shared test-paraview test-lowest lint lock docs
+.PHONY: demo install test test-slow test-shared test-long test-paraview test-lowest lint lock docs
 
 demo: install
 	$(BIN)/workbench run demo
@@ -17,13 +17,19 @@ test-slow:
 	@scripts/setup.sh test
 	@scripts/system.sh browser
 	@scripts/calculix.sh >/dev/null
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "slow and not shared"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "slow and not shared and not long"
 
 # The cases and the public data in ../shared, which are no part of this repository.
 test-shared:
 	@scripts/setup.sh test
 	@scripts/calculix.sh >/dev/null
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m shared
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "shared and not long"
+
+# Before a release, and after a change to contact, to `design` or to volumes.
+test-long:
+	@scripts/setup.sh test
+	@scripts/calculix.sh >/dev/null
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m long
 
 test-paraview:
 	@scripts/setup.sh paraview

@@ -9,6 +9,8 @@ from hypothesis import settings
 # Tests run side by side, so each keeps to one thread. This has to happen before NumPy loads.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "TF_NUM_INTRAOP_THREADS", "LP_NUM_THREADS"):
     os.environ[variable] = "1"
+# The tests use hundreds of forms, most of them on a few elements.
+os.environ.setdefault("WORKBENCH_OPTIMISATION", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

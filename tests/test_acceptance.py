@@ -54,12 +54,14 @@ def test_vhb_is_viscous_and_its_unseen_loops_are_as_close_as_the_manual_says(sco
     assert "viscous" in summary_of(tmp_path)["model"]["behaviour"]
 
 
+@pytest.mark.long
 def test_a_volume_gives_the_same_model_on_one_and_two_ranks(scored):
     one, two = (scored("block-volume", "--fresh", command="train", ranks=ranks)["stress"] for ranks in (1, 2))
     assert one <= 1.5
     assert two == pytest.approx(one, abs=1e-3)
 
 
+@pytest.mark.long
 def test_the_model_of_the_real_volume_returns_its_forces(shared, tmp_path):
     workbench("run", shared / "cases" / "tpu", "-o", tmp_path)
     assert summary_of(tmp_path)["verification"]["force_error"] <= 0.03
@@ -101,6 +103,7 @@ def test_the_foam_model_returns_the_measured_forces(shared, tmp_path):
     assert summary_of(tmp_path)["verification"]["force_error"] <= 0.004
 
 
+@pytest.mark.long
 def test_the_rubber_model_gives_the_mount_equal_reactions_on_one_and_two_ranks(scored, tmp_path):
     scored("rubber-dic", command="train")
     forces = []

@@ -14,6 +14,8 @@ from workbench import InputError, load_model
 from workbench.materials.memory import MECHANISMS, Memory, behaviours
 from workbench.pann.model_file import save_model
 
+pytestmark = pytest.mark.slow  # forms with a memory take long to compile
+
 SLIDER = Friction(modulus=0.3, reach=0.8)
 
 

@@ -106,6 +106,7 @@ def test_the_programme_has_what_the_behaviour_needs(behaviour, unloads, holds):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_designed_specimen_gives_every_mode_of_three_rubbers():
     rubbers = ["--materials", "gent", "yeoh", "mooney-rivlin", "--seeds", "21"]
     table = launch("python", ROOT / "benchmarks" / "calibration.py", "--specimens", "designed", *rubbers).stdout

@@ -15,6 +15,8 @@ from workbench.materials.softening import Softening
 from workbench.materials.viscous import Branch
 from workbench.pann.model_file import save_model
 
+pytestmark = pytest.mark.slow  # forms with a memory take long to compile
+
 LID = {"shape": "plane", "point": [0, 0, 2], "normal": [0, 0, -1], "displacement": [0.3, 0, -0.3], "friction": 0.2}
 LOADS = {
     "moved": {"surfaces": {"bottom": FIXED, "top": {"displacement": [0.5, 0, -0.3], "rotation": 10}}},

@@ -72,6 +72,7 @@ def ring_in_felupe(friction, c10, c01, divisions=13):
 
 
 @pytest.mark.parametrize("friction", [0, 0.2])
+@pytest.mark.long
 def test_the_o_ring_agrees_with_felupe_and_on_two_ranks(tmp_path, friction):
     keys, law = builtin("o-ring"), builtin("o-ring", "reference")
     keys |= {"steps": 4, "obstacles": {name: it | {"friction": friction} for name, it in keys["obstacles"].items()}}

@@ -13,6 +13,8 @@ from workbench.materials.settings import ReferenceSettings
 from workbench.materials.viscous import Branch
 from workbench.simulation.equilibrium import Equilibrium
 
+pytestmark = pytest.mark.slow  # forms with a memory take long to compile
+
 SOFTENING = {"softening": {"r": 2.5, "m": 0.05, "beta": 0.2}}
 MAXWELL = {"branches": [{"modulus": 0.5, "time": 1.0}]}
 BERGSTROM_BOYCE = {"branches": [{"modulus": 0.5, "time": 5.0, "thinning": 20, "exponent": 2, "hardening": 0.5}]}

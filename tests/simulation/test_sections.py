@@ -217,6 +217,7 @@ def of_scenario(name, **keys):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_axisymmetric_o_ring_agrees_with_the_solid_one():
     plates = {
         "seat": {"shape": "plane", "point": [0, -2, 0], "normal": [0, 1, 0], "friction": 0.2},
@@ -287,6 +288,7 @@ def in_calculix(folder, result, material, travel, contact=""):
 
 @pytest.mark.slow
 @pytest.mark.calculix
+@pytest.mark.long
 def test_a_boot_that_folds_onto_itself_agrees_with_calculix(tmp_path):
     material = ReferenceSettings(law="mooney-rivlin", parameters={"C10": 1.0, "C01": 0.0, "K": 100.0}).material()
     result = solve(material, **builtin("boot"))

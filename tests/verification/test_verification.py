@@ -94,6 +94,7 @@ def test_a_bulk_modulus_that_drowns_in_the_noise_gets_a_warning(bulk, noise, war
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_high_bulk_modulus_from_another_mesh_gets_a_warning_without_noise():
     test = pull(ReferenceSettings(law="gent", parameters={"K": 8.0}).material(), quadratic=True)
     assert any("bulk modulus" in sentence for sentence in learn(test)[3].warnings)

@@ -21,7 +21,8 @@ type Form = Any
 
 # A compiler that may regroup sums, and multiply in place of taking a whole power, halves the work of a tangent.
 # NaN and infinity keep their meaning.
-_FLAGS = ["-O2", "-g0", "-funsafe-math-optimizations", "-fno-math-errno"]
+_LEVEL = os.environ.get("WORKBENCH_OPTIMISATION", "2")  # at 1, a large form compiles in a third of the time
+_FLAGS = [f"-O{_LEVEL}", "-g0", "-funsafe-math-optimizations", "-fno-math-errno"]
 _NAME_LENGTH = 12
 
 
