@@ -10,7 +10,7 @@ from workbench.arrays import Floats
 from workbench.materials.functions import Functions, Scalar
 from workbench.materials.invariants import isochoric
 from workbench.materials.jet import Jet
-from workbench.materials.reference import LAWS, ReferenceMaterial
+from workbench.materials.reference import LAWS, ReferenceMaterial, trace_of_power
 
 MODULI = frozenset({"E", "K", "C10", "C01", "C20", "C30", "mu", "mu1", "mu2", "mu3", "k1"})
 # Each is a sum of terms 2 mu / alpha^2 (l1^alpha + l2^alpha + l3^alpha - 3 + ...).
@@ -49,7 +49,7 @@ class BuiltIn(ReferenceMaterial):
     """A reference law with the solver's own ``volume`` term, or one of two Ogden laws without a volumetric split.
 
     ``hyperfoam`` adds (J^(-alpha beta) - 1) / beta in each term, with beta = nu / (1 - 2 nu), and
-    ``unconstrained-ogden`` adds -alpha ln J. Ogden's laws give the energy and the stress only, for NumPy only.
+    ``unconstrained-ogden`` adds -alpha ln J. Ogden's laws are for NumPy only.
     """
 
     volume: str = "quadratic"
@@ -75,10 +75,10 @@ class BuiltIn(ReferenceMaterial):
             return LAWS[self.law].energy(reduced, fn, p) + bulk
 
         I1, I2 = reduced[:2]
-        trace_of_power = _traces_of_powers(I1, I2)
+        trace = _traces_of_powers(I1, I2)
         psi = bulk + 0.0 * I1  # of the same kind and shape as the invariants, also without any term
         for mu, alpha, nu in self.ogden_terms:
-            term = trace_of_power(alpha / 2)
+            term = trace(alpha / 2)
             if self.law == "hyperfoam":
                 beta = nu / (1 - 2 * nu)
                 term = term * J ** (alpha / 3) + (J ** (-alpha * beta) - 1) / beta
@@ -92,7 +92,10 @@ def _traces_of_powers(I1: Jet | Floats, I2: Jet | Floats) -> Callable[[float], S
     """p -> tr C^p for det C = 1 from its eigenvalues c, which is ten times as quick as the reference law's way.
 
     dc/dI1 = c^2 / g and dc/dI2 = -c / g, where g is the product of the gaps to the other two.
+    Second derivatives would be lost in round-off where a gap closes, so a tangent takes the reference law's way.
     """
+    if isinstance(I1, Jet) and I1.second is not None:
+        return lambda p: trace_of_power(I1, I2, p)
     c = _eigenvalues(*(invariant.value if isinstance(invariant, Jet) else invariant for invariant in (I1, I2)))
     gaps = (c - c[[1, 2, 0]]) * (c - c[[2, 0, 1]])
 

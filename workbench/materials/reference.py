@@ -43,10 +43,10 @@ def _gent(values: Sequence[Scalar], fn: Functions, p: Parameters) -> Scalar:
 def _ogden(values: Sequence[Scalar], fn: Functions, p: Parameters) -> Scalar:
     """psi = sum 2 mu_i / alpha_i^2 (l1^alpha_i + l2^alpha_i + l3^alpha_i - 3), as Abaqus defines it."""
     terms = [(p[f"mu{i}"], p[f"alpha{i}"]) for i in (1, 2, 3)]
-    return sum(2 * mu / alpha**2 * (_trace_of_power(values[0], values[1], alpha / 2) - 3) for mu, alpha in terms)
+    return sum(2 * mu / alpha**2 * (trace_of_power(values[0], values[1], alpha / 2) - 3) for mu, alpha in terms)
 
 
-def _trace_of_power(I1: Scalar, I2: Scalar, exponent: float, nodes: int = 24) -> Scalar:
+def trace_of_power(I1: Scalar, I2: Scalar, exponent: float, nodes: int = 24) -> Scalar:
     """tr C^exponent for det C = 1, smooth also where eigenvalues coincide.
 
     For 0 < q < 1, c^q = sin(pi q)/pi int_0^inf c t^(q-1) / (c + t) dt, and the sum of 1 / (c_i + t) over the

@@ -40,12 +40,12 @@ def verdict(content: Content) -> Verdict:
         worst = max(own.worst_error for own in of_fit)
         figures.append(KeyFigure(percent(worst), f"{error} in the worst test" if len(of_fit) > 1 else error))
         tests = "its test" if len(of_fit) == 1 else "each of its tests"
-        sentences.append(f"{'fits' if content.is_fitted else 'reproduces'} {tests} within {percent(worst)}")
+        sentences.append(f"{'fits' if content.is_fitted else 'reproduces'} {tests} {_within(worst)}")
     if small:
         figures.append(KeyFigure(percent(max(small)), f"{error} at small strain"))
     if predicted:
         figures.append(KeyFigure(percent(max(predicted)), "error of prediction"))
-        sentences.append(f"predicts what it has not seen within {percent(max(predicted))}")
+        sentences.append(f"predicts what it has not seen {_within(max(predicted))}")
     if content.model:
         figures += _constants(content.model)
     if content.simulation and content.simulation.outside_share:
@@ -70,6 +70,10 @@ def _without_a_test(content: Content) -> str:
 def initial_modulus(model: Model) -> float:
     """Young's modulus along x at rest in MPa, fully relaxed."""
     return float(homogeneous_test(model, "uniaxial", np.array([1 + _SMALL_STRAIN]))[1][0]) / _SMALL_STRAIN
+
+
+def _within(error: float) -> str:
+    return f"within {percent(error).removeprefix('under').strip()}"
 
 
 def _constants(model: Model) -> list[KeyFigure]:
