@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+import shapely
 from laboratory import pulled, strip
 
 from workbench.errors import InputError
 from workbench.materials.kinematics import rotation
+from workbench.measurement.boundaries import end_nodes
+from workbench.measurement.cloud.mesher import Grading, mesh_polygon
 from workbench.measurement.from_arrays import measurement_from_arrays
 from workbench.measurement.measurement import KNOWN, UNKNOWN
 
@@ -26,6 +29,13 @@ def test_a_stepped_end_is_one_cut_and_a_hole_near_it_is_not():
     test = measurement_from_arrays(POINTS, [pulled(POINTS, 0.1)], [5], **PLAIN | {"elements": QUADS[~corner & ~hole]})
     x, y = test.points.T
     np.testing.assert_array_equal(test.boundary.role[:, 1] == 1, (y == 38) | ((y == 36) & (x >= 14)))
+
+
+def test_a_line_of_symmetry_ends_at_the_hole_that_it_cuts():
+    quarter = shapely.box(0, 0, 10, 25).difference(shapely.Point(0, 0).buffer(3, quad_segs=12))
+    points, cells = mesh_polygon("a quarter", quarter, 0.9, 0, np.empty((0, 2)), Grading(24, 0.12, 0.35))
+    np.testing.assert_array_equal(end_nodes(points, cells, 1, -1), points[:, 1] < 1e-9)
+    np.testing.assert_array_equal(end_nodes(points, cells, 0, -1), points[:, 0] < 1e-9)
 
 
 @pytest.mark.parametrize("logged", [1, -1])

@@ -16,12 +16,13 @@ from workbench.measurement.settings import FACES, SIDES, EdgeSettings
 # A side belongs to an end if the cosine between its normal and the axis is above this.
 EDGE_FACES_THE_END = 0.6
 FACE_FACES_THE_END = 0.8
+_LEVEL = 1e-6  # a slope that is only round-off
 
 
 def end_nodes(points: Floats, triangles: Integers, axis: int, sign: int) -> Mask:
     """The nodes of one end of the specimen, which may be slanted, wavy or stepped.
 
-    Taking in a few free nodes is harmless, because their zero forces change no sum. Missing a loaded one is not.
+    Taking in a few free nodes does little harm, because their zero forces change no sum. Missing a loaded one is not.
     """
     sides = boundary_sides(triangles)
     if points.shape[1] == 3:
@@ -40,7 +41,16 @@ def end_nodes(points: Floats, triangles: Integers, axis: int, sign: int) -> Mask
     nodes = np.unique(sides[facing])
     outermost = nodes[height[nodes] >= height[nodes].max() - deepest_step]
     chains = _chains(sides[facing], len(points))
-    return np.isin(chains, chains[outermost])
+    of_end = chains[outermost]
+
+    # An end that is exactly straight was drawn so, as a line of symmetry is, and so are its steps. An arc beside it
+    # is the rim of a hole.
+    rise = np.abs(np.diff(height[sides[facing]], axis=1))[:, 0]
+    is_level = rise <= _LEVEL * lengths[facing]
+    chain_of_side = chains[sides[facing, 0]]
+    if is_level[chain_of_side == chains[nodes[height[nodes].argmax()]]].all():
+        of_end = np.intersect1d(of_end, chain_of_side[is_level])
+    return np.isin(chains, of_end)
 
 
 def _end_of_a_volume(points: Floats, faces: Integers, axis: int, sign: int) -> Mask:
