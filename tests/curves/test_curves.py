@@ -40,6 +40,16 @@ def test_closed_form_curves_of_neo_hooke(read):
     assert stress_error(ReferenceSettings(parameters={"E": 3.0}, incompressible=True).material(), database) < 1e-14
 
 
+@pytest.mark.parametrize("lowest", [50.0, -300.0])
+def test_the_short_springback_of_a_metal_is_an_unloading(read, lowest):
+    back = np.linspace(400, lowest, 8)[1:]
+    stress = np.r_[np.linspace(250, 400, 20), back]
+    strain = np.r_[np.linspace(0.002, 0.4, 20), 0.4 - (400 - back) / 200_000]
+    database = read({"stretch": 1 + strain, "nominal_stress": stress}, mode="uniaxial", incompressible=True)
+    assert database.history is not None
+    assert database.cauchy_stress[-1, 0, 0] == pytest.approx(lowest * (1 + strain[-1]))
+
+
 def test_compressible_curves_with_their_lateral_stretch(read):
     material = random_model()
     columns, F = three_modes(material)

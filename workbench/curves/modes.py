@@ -18,6 +18,7 @@ from workbench.curves.specimens import (
     resets,
     slack_rows,
     split_specimens,
+    sprung_back,
     thinned,
     time_column,
     timed,
@@ -87,7 +88,8 @@ def _curve(
     name = mode[0]
     uniaxial = mode == "uniaxial"
     strain = np.log(stretch[:, 0])
-    ordered = clock is not None or table.find("test") is not None or (name != "biaxial" and unloads(strain))
+    turns = name != "biaxial" and (unloads(strain) or sprung_back(strain, nominal[:, 0]).sum() > 1)
+    ordered = clock is not None or table.find("test") is not None or turns
     if "biaxial" not in mode:
         _check_signs(table, rows, stretch[:, 0], nominal[:, 0], ordered)
     if ordered:
@@ -212,7 +214,7 @@ def _check_signs(table: Table, rows: Integers, stretch: Floats, stress: Floats, 
     # The margins leave room for an offset of the load cell and for slack in the grips.
     clear = (np.abs(stretch - 1) > _SIGN_MARGIN) & (np.abs(stress) > _SIGN_MARGIN * np.abs(stress).max())
     if ordered:  # from its first unloading on, a material with memory may push while it is stretched
-        clear &= ~np.maximum.accumulate(unloaded_rows(np.log(stretch)))
+        clear &= ~np.maximum.accumulate(unloaded_rows(np.log(stretch)) | sprung_back(np.log(stretch), stress))
     wrong = np.isin(np.arange(len(table)), rows[clear & ((stretch - 1) * stress < 0)])
     fix = "A stretch is 1 when unloaded, and compression has a negative stress. Call a strain nominal_strain"
     refuse(table, wrong, "the stress has the wrong sign for the stretch", fix)

@@ -21,6 +21,7 @@ _UNSEEN_RAMP = 0.1  # of the time between the first two rows
 # Shares of a test's largest stress.
 SLACK = 0.005  # what counts as none
 DRIFT = 0.05  # how far from zero a load cell may show a slack strip
+_SPRINGBACK = 0.5  # far more than a rubber or a tissue loses over a CLEAR_CHANGE of its strain
 
 # Shares of a test's largest strain.
 AT_REST = 1e-3
@@ -179,6 +180,15 @@ def unloaded_rows(strain: Floats) -> Mask:
     """Rows that lie short of a strain that was reached earlier in the same direction."""
     furthest = np.where(strain > 0, np.maximum.accumulate(strain), np.minimum.accumulate(strain))
     return np.abs(furthest - strain) > UNLOADED_BY * np.abs(strain).max()
+
+
+def sprung_back(strain: Floats, stress: Floats) -> Mask:
+    """Rows in which a material that yields has lost much of its stress, on a way back too short to count as one."""
+    size, load = np.abs(strain), np.sign(strain) * stress
+    furthest = np.maximum.accumulate(np.where(size >= np.maximum.accumulate(size), np.arange(len(size)), 0))
+    way_back = size[furthest] - size
+    is_short = (way_back > 0) & (way_back < CLEAR_CHANGE * size.max())
+    return is_short & (load[furthest] - load > _SPRINGBACK * np.abs(stress).max())
 
 
 def slack_rows(strain: Floats, stress: Floats) -> Mask:
