@@ -11,8 +11,13 @@ from materials import MEMORY, NETWORKS, random_deformations, random_model
 from mpi4py import MPI
 
 from workbench.exporting.writer import export
+from workbench.materials.memory import Memory
+from workbench.materials.plastic import Slider
+from workbench.materials.settings import SliderSettings
 
 MANUAL = (Path(__file__).parents[2] / "docs/export.md").read_text(encoding="utf-8")
+ROLLED = SliderSettings(modulus=10, yield_stress=1, hardening=1.5, r_values=(1.8, 1.3, 2.1)).slider()
+SLIDERS = Memory([replace(ROLLED, flatness=0.25), Slider(1.0, 0.3, "smooth")])
 
 
 def exported(model, folder, source="model.json"):
@@ -62,12 +67,13 @@ def test_assembled_stress_and_tangent_of_every_term_with_a_field_of_fibres(tmp_p
 
 
 @pytest.mark.slow
-def test_the_update_gives_the_models_stress_tangent_and_state(tmp_path):
+@pytest.mark.parametrize("memory", [MEMORY, SLIDERS], ids=["viscous", "plastic"])
+def test_the_update_gives_the_models_stress_tangent_and_state(tmp_path, memory):
     import basix.ufl
     import ufl
     from dolfinx import fem, mesh
 
-    model = replace(random_model(hidden=(2,)), memory=MEMORY)
+    model = replace(random_model(hidden=(2,)), memory=memory)
     cube = mesh.create_unit_cube(MPI.COMM_SELF, 1, 1, 1)
     space = fem.functionspace(cube, ("Lagrange", 1, (3,)))
     names = {"ufl": ufl, "fem": fem, "basix": basix, "mesh": cube, "u": fem.Function(space), "v": fem.Function(space)}
@@ -84,7 +90,7 @@ def test_the_update_gives_the_models_stress_tangent_and_state(tmp_path):
         expected = np.sum(P * direction), np.einsum("ijkl,ij,kl", A[0], direction, direction)
         np.testing.assert_allclose([fem.assemble_scalar(form) for form in forms], expected, rtol=1e-8, atol=1e-10)
         exec("#" + after_a_step, names)
-        assert np.abs(names["state"].x.array.reshape(-1, MEMORY.size) - state).max() < 1e-10
+        assert np.abs(names["state"].x.array.reshape(-1, memory.size) - state).max() < 1e-10
 
 
 def test_the_example_of_the_manual_has_no_force_and_the_models_stiffness_at_rest(tmp_path, monkeypatch):

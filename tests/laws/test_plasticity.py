@@ -7,22 +7,27 @@ import numpy as np
 import pytest
 from materials import random_model
 from scipy.linalg import logm
+from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 from workbench import export, load_model
+from workbench.materials import deviators
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY
 from workbench.materials.logarithmic import Hencky
 from workbench.materials.mechanism import Scales
 from workbench.materials.memory import Memory
 from workbench.materials.plastic import Slider
+from workbench.materials.return_mapping import closest_point
 from workbench.materials.settings import ReferenceSettings, SliderSettings
-from workbench.materials.yielding import locus, uniaxial
+from workbench.materials.yield_function import Orthotropy, YieldFunction
+from workbench.materials.yielding import learned_bulk_modulus, locus, uniaxial
 from workbench.pann.model_file import save_model
 
 STEEL = SliderSettings(modulus=70_000, yield_stress=250, hardening=1.8, hardening_strain=0.08)
 ROLLED = STEEL.model_copy(update={"r_values": (1.8, 1.3, 2.1)})
-GENERAL = replace(ROLLED.slider(), flatness=-0.3, rise_1=0.2, rise_2=-0.4)
+GENERAL = replace(ROLLED.slider(), flatness=0.3, second_uu=1.2, second_vu=0.1, rise_1=0.2, rise_2=-0.4)
+SMOOTH = Slider(3000, 200, "smooth")
 
 
 def metal(*sliders):
@@ -63,9 +68,58 @@ def test_hills_criterion_has_its_r_values_and_its_yield_stresses():
 
 @pytest.mark.parametrize("flatness", [-1 / 3, 0.0, 1 / 2])
 def test_the_yield_locus_is_convex(flatness):
-    points = locus(replace(GENERAL, flatness=flatness), np.linspace(0, 2 * np.pi, 400)) @ [1, 1j]
+    angles = np.linspace(0, 2 * np.pi, 400)
+    points = locus(replace(GENERAL, flatness=flatness), angles) * np.exp(1j * angles)
     sides = np.diff(points)
     assert (np.angle(sides[1:] / sides[:-1]) > 0).all()
+
+
+def test_drucker_at_two_ninths_is_hosfords_criterion_with_the_exponent_six():
+    stress = np.random.default_rng(0).standard_normal((6, 20))
+    a, b, c = np.linalg.eigvalsh(sym.matrix(stress)).T
+    hosford = (((a - b) ** 6 + (b - c) ** 6 + (c - a) ** 6) / 2) ** (1 / 6)
+    found = YieldFunction(2 / 9, [Orthotropy()]).at(deviators.coordinates(1.5 * stress)).value
+    np.testing.assert_allclose(found, hosford)
+
+
+def test_the_return_is_the_closest_point_that_a_general_optimiser_finds():
+    compliance = np.array([1.6, 1, 1, 1, 1])
+    for trial in np.random.default_rng(1).standard_normal((4, 5)) * [[1], [2], [10], [100]]:
+        s, _ = closest_point(list(trial), compliance, GENERAL.criterion, lambda dp: (1.0, 0.0), NUMPY)
+        best = minimize(
+            lambda s, trial=trial: (s @ (compliance * s) / 2 - s @ trial) / np.linalg.norm(trial),
+            np.full(5, 0.1),
+            constraints={"type": "ineq", "fun": lambda s: 1 - GENERAL.criterion.at(s).value},
+            tol=1e-13,
+        )
+        np.testing.assert_allclose(s, best.x, atol=1e-5)
+
+
+def test_the_spring_of_a_rolled_sheet_is_isotropic():
+    strain = 1e-5 * np.array([[1.0, 0.4, -0.2], [0.4, -0.3, 0.7], [-0.2, 0.7, -0.7]])
+    stress = metal(GENERAL).cauchy_stress([np.eye(3) + strain])[0]
+    np.testing.assert_allclose(stress, 2 * 70_000 * strain, atol=1e-4)
+
+
+@pytest.mark.parametrize("mode", ["uniaxial", "equibiaxial", "pure-shear"])
+def test_in_plane_stress_a_bulk_modulus_is_a_compliance_across_the_sheet(mode):
+    energy = random_model(incompressible=True).times_as_stiff(1e-6)
+    model = replace(energy, memory=Memory([GENERAL]), contraction_seen=True).with_bulk_modulus(150_000)
+    stretch = [1.0005, 1.002, 1.05]
+    # The two differ as ln J and J - 1 do.
+    np.testing.assert_allclose(model.as_fitted.curve(mode, stretch), model.curve(mode, stretch), rtol=1e-3)
+    assert learned_bulk_modulus(model.as_fitted) == pytest.approx(150_000)
+
+
+def test_a_smooth_slider_saturates_and_its_loop_does_not_close():
+    y = 200 / 9000
+    stress = metal(SMOOTH).stress_history(tension([0, 0.05, 0.04, 0.05]), np.arange(4.0))[:, 0]
+    left = np.exp(-0.01 / y)
+    peak = 1 - np.exp(-0.05 / y)
+    trough = (peak + 1) * left - 1
+    expected = 200 * np.array([0, peak, trough, 1 - (1 - trough) * left])
+    np.testing.assert_allclose(stress[:, 0, 0] - stress[:, 2, 2], expected, rtol=1e-4, atol=1e-6)
+    assert expected[3] < 0.9 * expected[1]
 
 
 def test_a_turned_slider_is_the_same_material_in_other_axes():
@@ -76,7 +130,7 @@ def test_a_turned_slider_is_the_same_material_in_other_axes():
 
 
 def test_a_rotation_of_the_deformed_body_changes_no_state():
-    material = metal(GENERAL)
+    material = metal(GENERAL, SMOOTH)
     plain = turned = material.initial_state(3)
     for F, R in zip(random_path(6, 0.02), Rotation.random(6, rng=1).as_matrix(), strict=True):
         P, _, plain = material.update(F, plain, 1.0, tangent=False)
@@ -85,7 +139,7 @@ def test_a_rotation_of_the_deformed_body_changes_no_state():
 
 
 def test_the_tangent_is_symmetric_and_that_of_finite_differences():
-    material = metal(GENERAL, Slider(500, 20, "ideal"))
+    material = metal(GENERAL, Slider(500, 20, "ideal"), SMOOTH)
     first, F = random_path(2, 0.02)
     state = material.update(first, material.initial_state(3), 1.0)[2]
     A = material.update(F, state, 1.0)[1]
@@ -95,14 +149,17 @@ def test_the_tangent_is_symmetric_and_that_of_finite_differences():
     np.testing.assert_allclose(A, A.transpose(0, 3, 4, 1, 2), atol=1e-4 * np.abs(A).max())
 
 
-def test_the_work_is_what_is_stored_and_what_is_dissipated():
-    material = metal(replace(GENERAL, modulus=3000))
+@pytest.mark.parametrize(
+    "slider", [replace(GENERAL, modulus=3000, compressibility=0.5), SMOOTH], ids=["sharp", "smooth"]
+)
+def test_the_work_is_what_is_stored_and_what_is_dissipated(slider):
+    material = metal(slider)
     corners = np.insert(random_path(3, 0.04), 0, np.eye(3), axis=0)
     path = np.concatenate([np.linspace(a, b, 120)[1:] for a, b in pairwise(corners)])
     state, last_F, last_P, work, lost = material.initial_state(3), np.eye(3), 0.0, 0.0, 0.0
     for F in path:
         P, _, new = material.update(F, state, 1.0, tangent=False)
-        step = material.memory.dissipated(list(state.T), list(state.T), list(new.T), NUMPY)
+        step = material.memory.dissipated(list(state.T), list((state + new).T / 2), list(new.T), NUMPY)
         assert (step >= 0).all()
         work, lost = work + np.einsum("nij,nij->n", (P + last_P) / 2, F - last_F), lost + step
         state, last_F, last_P = new, F, P
@@ -110,8 +167,9 @@ def test_the_work_is_what_is_stored_and_what_is_dissipated():
     np.testing.assert_allclose(material.stored_energy(last_F, state) + lost, work, rtol=0.01)
 
 
-def test_the_result_depends_neither_on_the_cuts_of_a_path_nor_on_its_rate():
-    material = metal(GENERAL)
+@pytest.mark.parametrize("slider", [GENERAL, SMOOTH], ids=["sharp", "smooth"])
+def test_the_result_depends_neither_on_the_cuts_of_a_path_nor_on_its_rate(slider):
+    material = metal(slider)
     corners = np.insert(random_path(2, 0.02), 0, np.eye(3), axis=0)
     fine = np.concatenate([corners[:1], *(np.linspace(a, b, 8)[1:] for a, b in pairwise(corners))])
     coarse = material.stress_history(corners, [0, 1, 2])
@@ -151,7 +209,8 @@ def test_the_exported_model_agrees_with_its_history_in_one_element(tmp_path):
     from calculix import misfit, relaxed
 
     model = replace(
-        random_model(incompressible=True), memory=Memory([replace(GENERAL, modulus=10.0, yield_stress=1.0)])
+        random_model(incompressible=True),
+        memory=Memory([replace(GENERAL, modulus=10.0, yield_stress=1.0), Slider(1.0, 0.3, "smooth")]),
     )
     error = misfit(*relaxed(model, tmp_path))
     print("plastic export:", error)

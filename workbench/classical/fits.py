@@ -86,7 +86,12 @@ def without_strays(databases: Sequence[Database], model: Model) -> Database:
 
 
 def fit_classical(databases: Sequence[Database], model: Model) -> tuple[ClassicalFit, ...]:
-    """Every law that suits the model's symmetry, the best first. With memory they fit its slow first loading."""
+    """Every law that suits the model's symmetry, the best first. With memory they fit its slow first loading.
+
+    None suits a material that yields.
+    """
+    if model.yields:
+        return ()
     if model.memory.mechanisms:
         databases = [_slow_first_loading(database, model) for database in databases]
     database = without_strays(databases, model)

@@ -2,10 +2,11 @@
 
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 from workbench.exporting.trace import Trace
 from workbench.materials import symmetric as sym
-from workbench.materials.functions import Functions, Scalar
+from workbench.materials.functions import NUMPY, Functions, Scalar
 from workbench.materials.jet import differentiate
 from workbench.materials.material import Material
 from workbench.materials.mechanism import Strain
@@ -51,8 +52,9 @@ def umat_statements(material: Material) -> dict[str, str]:
     families = range(1, len(material.fibres) + 1)
     fibres = [[trace.symbol(f"AA({k + 1},{family})") for k in range(sym.IN_SPACE)] for family in families]
 
-    steps = material.memory.begin(old, trace.symbol("DT"), trace.functions)
-    end = finish_step(material, steps, C, fibres, trace.functions)
+    fn = replace(trace.functions, held=NUMPY.held)  # the derivatives are taken here, so Fortran has nothing to hold
+    steps = material.memory.begin(old, trace.symbol("DT"), fn)
+    end = finish_step(material, steps, C, fibres, fn)
     outputs = {f"S({a + 1})": x for a, x in enumerate(end.stress)}
     outputs |= {f"DS({a + 1},{b + 1})": x for a, row in enumerate(end.moduli) for b, x in enumerate(row)}
     outputs |= {f"NEW({k + 1})": x for k, x in enumerate(end.state)}

@@ -13,6 +13,7 @@ A memory adds  -loss dW + S : dC / 2  (materials/mechanism.py), and keeps its st
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import count, islice
 from typing import Any
@@ -25,6 +26,7 @@ import numpy as np
 import ufl
 
 from workbench.arrays import Floats
+from workbench.fem.holding import Holder
 from workbench.fem.quadrature import Expr, Quadrature
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY, Functions, Scalar
@@ -92,6 +94,7 @@ class EmbeddedMaterial:
         self.quadrature = quadrature
         self.material = material
         self.components = components
+        self.functions = replace(UFL, held=Holder())
         self.numbers = dolfinx.fem.Constant(quadrature.mesh, _numbers(material))
 
         entries = (self.numbers[k] for k in count())
@@ -187,7 +190,7 @@ class Deformed:
         if embedded.memory.softens and not material.incompressible:
             W = material.distortional_energy(invariants, UFL, embedded.coefficients)
         self._strain = Strain([x * J ** (-2 / 3) for x in C], J, W)
-        self._response: Response = embedded.memory.update(embedded.steps, self._strain, UFL)
+        self._response: Response = embedded.memory.update(embedded.steps, self._strain, embedded.functions)
 
     @cached_property
     def new_state(self) -> Callable[[], Floats]:

@@ -16,7 +16,10 @@ type Scalar = Any
 
 @dataclass(frozen=True)
 class Functions:
-    """``sigmoid`` is the derivative of softplus(x) = ln(1 + exp x), and ``step`` that of ramp(x) = max(x, 0)."""
+    """``sigmoid`` is the derivative of softplus(x) = ln(1 + exp x), and ``step`` that of ramp(x) = max(x, 0).
+
+    ``held`` is its argument, with a derivative of zero. It keeps an inner iteration out of the tangent.
+    """
 
     log: Callable[[Scalar], Scalar]
     exp: Callable[[Scalar], Scalar]
@@ -26,6 +29,7 @@ class Functions:
     ramp: Callable[[Scalar], Scalar]
     step: Callable[[Scalar], Scalar]
     erf: Callable[[Scalar], Scalar] = erf
+    held: Callable[[Scalar], Scalar] = lambda x: x
 
 
 NUMPY = Functions(

@@ -109,6 +109,7 @@ def lifted(fn: Functions) -> Functions:
         ramp=lift(fn.ramp, lambda x, f: fn.step(x), lambda x, f, df: 0.0),
         step=lift(fn.step, lambda x, f: 0.0, lambda x, f, df: 0.0),
         erf=lift(fn.erf, lambda x, f: 2 / sqrt(pi) * fn.exp(-x * x), lambda x, f, df: -2.0 * x * df),
+        held=lambda x: fn.held(x.value if isinstance(x, Jet) else x),
     )
 
 

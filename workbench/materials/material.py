@@ -92,6 +92,11 @@ class Material(ABC):
         rest = np.eye(3)[None], self.fibres, np.array([1])
         return bool(self.first_loading(*rest)[1].item() > _YIELDING * self.equilibrium_response(*rest)[1].item())
 
+    @property
+    def flows_in_frames(self) -> bool:
+        """Whether a test is followed in one step for each frame, as a material that yields at any rate allows."""
+        return self.yields and not self.memory.rate_dependent
+
     def energy(self, F: ArrayLike, fibres: ArrayLike | None = None) -> Floats:
         """The energy psi for each undeformed volume, (n,) in MPa, of deformation gradients F (n, 3, 3)."""
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -25,6 +25,7 @@ from workbench.materials.functions import Functions, Scalar
 from workbench.materials.symmetric import Symmetric
 
 FOREVER = 1e30  # s: the length of a step in which all that can relax does
+_LARGEST_YIELD_STRAIN_OF_A_METAL = 0.008
 
 # Values by name. Each is a scalar, or a symmetric tensor as a list of its components. They are either the
 # internal variables, or what ``begin`` has made of them for ``update``.
@@ -68,6 +69,18 @@ class Scales(NamedTuple):
     yield_strain: float = 0.0  # a first guess, where it bends over as a metal's or a hard polymer's does. Else 0.
     unloads: bool = True  # its load turns
     orthotropic: bool = False  # a mechanism may have directions of its own
+    shows_contraction: bool = True  # it has the field of a sheet that is fitted as incompressible
+    rough: bool = False  # it has identified stresses alone, whose strains scatter by more than a metal's elastic range
+
+    @property
+    def is_polymer(self) -> bool:
+        """Whether it yields later than a metal does."""
+        return self.yield_strain > _LARGEST_YIELD_STRAIN_OF_A_METAL
+
+    @property
+    def yield_modulus(self) -> float:
+        """A first guess of Young's modulus in MPa, and so of the bulk modulus, where there is a ``yield_strain``."""
+        return self.stress / (2 * self.yield_strain)
 
 
 class Unknown(NamedTuple):

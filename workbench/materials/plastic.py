@@ -1,133 +1,145 @@
 """Plastic flow: a spring behind a slider (Prandtl's element), on Hencky's strain E of J^(-1/3) F.
 
-With the elastic strain e = dev E - Ep, the accumulated plastic strain p, and a convex norm N of deviators:
+With the elastic strain e = dev E - Ep, the accumulated plastic strain p and a convex yield function M:
 
-    psi = 3 mu N(e)^2 / 2,      T = dpsi/de,      N(e) <= y(p) = sigma(p) / (3 mu)
+    T = 2 mu e,        sqrt(3/2) M(T) <= sigma(p),        dEp = sqrt(3/2) dp dM/dT
     sigma(p) = sigma_0 exp(sum_k a_k (1 - exp(-p / p_k)))
 
-In terms of stress, the yield function is the dual norm of N, and so it is convex. Its normal at T points along e.
-Associated flow therefore only shortens e, and the return mapping is radial for any shape of the yield surface. A step
-dissipates sigma dp, which is never negative. The a_k may have either sign, so the stress can drop after yield.
+T does work on E. M is that of yield_function.py, and return_mapping.py takes the step. A step dissipates sigma dp,
+which is never negative. The a_k may have either sign, so the stress can drop after yield. Kinematic hardening comes
+from what acts in parallel: the hyperelastic energy, and sliders that yield later (Masing's model).
 
-    N(e)^2 = 2/3 a : a (1 + b (1 - xi^2))^(1/3),      a = L e,      xi^2 = 54 det(a)^2 / (a : a)^3
+The filler of a rubber slips at any strain, and its loops do not close. A smooth slider does that: endochronic.py.
 
-L is linear and orthotropic, and xi is the cosine of three times Lode's angle. N is convex for b from -1/3 to 1/2. b = 0
-is Hill's criterion, and with L = 1 von Mises's. A negative b flattens the surface towards Tresca's.
-
-The price of the closed form is that the spring has the anisotropy of the slider. Kinematic hardening comes from what
-acts in parallel: the hyperelastic energy, and sliders that yield later (Masing's model).
+A sheet is fitted as if it kept its volume. In plane stress, a bulk modulus K is a further compliance of the
+spring across the sheet, e_zz = (1 + 4 mu / 3 K) T_zz / 2 mu. The fit finds K in that form, and the model gets it back.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import atanh, cos, exp, isfinite, log, radians, sin, sqrt, tanh
-from typing import Literal, Self
+from math import atanh, cos, exp, isfinite, log, radians, sin, tanh
+from typing import Literal, Self, get_args
 
 import numpy as np
 
+from workbench.materials import deviators, endochronic
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY, Functions, Scalar
 from workbench.materials.logarithmic import Hencky
 from workbench.materials.mechanism import Mechanism, Scales, State, Strain, Unknown, Update, Variable
+from workbench.materials.return_mapping import Returned, closest_point, radial_return
 from workbench.materials.symmetric import Symmetric
+from workbench.materials.yield_function import CONVEX, Orthotropy, YieldFunction
 
 HARDENING_STRAINS = (0.01, 0.04, 0.15, 0.5, 2.0)  # the p_k, over the reach
-_RETURN_STEPS = 2  # of Newton's method. The first is nearly exact, since the spring is far stiffer than the hardening.
-_STEEPEST_DROP = 0.8  # of 3 mu, in those steps
-_NO_STRAIN = 1e-9  # keeps N and xi smooth at e = 0
-_ON_THE_SURFACE = 1e-9  # a point that has just flowed and moves no further is elastic
+_TINY = 1e-9
 _STEPS_IN_A_YIELD = 8
 _SHORTEST_STEP = 1e-3  # of strain, that a path is cut into
-_CONVEX = (-1 / 3, 1 / 2)  # the range of b
-_ROOT_3 = sqrt(3.0)
+
+type Kind = Literal["ideal", "hardening", "shaped", "smooth"]
+
+_PLASTIC_STRAIN = Variable("Ep", "the plastic logarithmic strain of a slider", tensor=True)
+_ACCUMULATED = Variable("p", "its accumulated plastic strain")
+_LAST_STRAIN = Variable("E", "the logarithmic strain of the last increment", tensor=True, shared=True)
 
 # The fit. A metal has one slider that carries the load, and two for the Bauschinger effect, which yield at these
 # multiples of its strain. A rubber has loops at all sizes: its sliders yield at these shares of the test's strain.
 _OF_A_METAL = (1.0, 5.0, 25.0)
-_OF_A_RUBBER = (0.015, 0.06, 0.18, 0.5)
-_FLATTEST = 1 / 3  # the largest |b| that is fitted
+_OF_A_RUBBER: tuple[tuple[Kind, float], ...] = (
+    ("ideal", 0.03),
+    ("ideal", 0.2),
+    ("smooth", 0.015),
+    ("smooth", 0.07),
+    ("smooth", 0.3),
+)
+_FLATTEST = 0.42  # the largest b that is fitted. It is near Hosford's exponent 8, as for aluminium.
+_ROUNDEST = -0.28  # and the least. Nearer to the limits of convexity, the return mapping is slow.
+
+_RISE_OF_A_METAL = Unknown(centre=0.1, deviation=0.25, start=0.1)
+_RISE_OF_A_POLYMER = Unknown(centre=0.0, deviation=0.7, start=0.0)  # its stress may peak and drop
+_HELD = 0.02  # the factor on a deviation that keeps an unknown at its centre
+_FLATNESS = Unknown(centre=0.0, deviation=1.0, start=0.0)
+_COMPRESSIBILITY = Unknown(centre=0.5, deviation=0.3, start=0.5, non_negative=True)  # Poisson's ratio 0.33
+_MEAN_MAP = [Unknown(centre=0.0, deviation=0.15, start=0.0)] * 4
+# Equal maps are a saddle of the cost, which a fit would never leave. So they are expected to differ as those of
+# Barlat's criteria do: one weighs the mean stress in the plane more, and the other the shear in any direction of it.
+_HALF_DIFFERENCE = [Unknown(centre=it, deviation=0.08, start=it) for it in (0.08, 0.0, 0.0, -0.08, -0.08)]
 
 
 @dataclass(frozen=True)
 class Slider(Mechanism):
     modulus: float  # mu, MPa
     yield_stress: float  # sigma_0, MPa
-    kind: Literal["hardening", "ideal"] = "hardening"  # an ideal one has neither a_k nor b
+    # An ideal slider is von Mises's without hardening. A hardening one has the a_k, and a shaped one all the rest too.
+    # A smooth one tends to the stress of an ideal one, and has no elastic range.
+    kind: Kind = "hardening"
     rise_1: float = 0.0  # a_k
     rise_2: float = 0.0
     rise_3: float = 0.0
     rise_4: float = 0.0
     rise_5: float = 0.0
     reach: float = 1.0  # the plastic strain that the p_k are shares of
-    flatness: float = 0.0  # b
-    # L. With u = sqrt(3/2) e_zz and v = (e_xx - e_yy) / sqrt(2), it takes (u, v) to (u / n + q v, q u + n v).
-    normal: float = 1.0  # n
-    coupling: float = 0.0  # q
-    shear: float = 1.0  # its factor on e_xy
-    # Of twice the angle from the material's x axis to that of the strain.
-    cosine: float = 1.0
+    compressibility: float = 0.0  # 4 mu / 3 K, in a sheet that is taken to keep its volume
+    flatness: float = 0.0  # b of the yield function
+    first_uu: float = 1.0  # and its two maps L
+    first_uv: float = 0.0
+    first_vu: float = 0.0
+    first_vv: float = 1.0
+    first_shear: float = 1.0
+    second_uu: float = 1.0
+    second_uv: float = 0.0
+    second_vu: float = 0.0
+    second_vv: float = 1.0
+    second_shear: float = 1.0
+    cosine: float = 1.0  # of the angle from the material's x axis to that of the strain
     sine: float = 0.0
 
     behaviour = "plastic"
     phenomenon = "plasticity"
     stored_as = "sliders"
-    variables = (
-        Variable("Ep", "the plastic logarithmic strain of a slider", tensor=True),
-        Variable("p", "its accumulated plastic strain"),
-    )
     in_MPa = ("modulus", "yield_stress")
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:  # type: ignore[override]
+        return _PLASTIC_STRAIN, _LAST_STRAIN if self.kind == "smooth" else _ACCUMULATED
 
     def update(self, step: State, strain: Strain, fn: Functions) -> Update:
         hencky = Hencky.of(strain.C)
-        trial = sym.deviator(sym.combination([1.0, -1.0], [hencky.strain, step["Ep"]]))
-        size, direction = self.norm(trial, fn)
-        limit, _ = self._yield_strain(step["p"], fn)
-        flows = fn.step(size - limit * (1.0 + _ON_THE_SURFACE))
+        trial = _between(step["Ep"], hencky.strain)
+        if self.kind == "smooth":
+            limit, _ = self._yield_strain(0.0, fn)
+            s = endochronic.advanced(_between(step["Ep"], step["E"]), _between(step["E"], hencky.strain), limit, fn)
+            state = {"E": sym.combination([1.0, 1.0], [hencky.strain, sym.IDENTITY[: len(strain.C)]])}
+        else:
+            s, dp = self._returned(trial, step["p"], fn)
+            state = {"p": step["p"] + dp}
+        elastic = [entry * compliance for entry, compliance in zip(s, self._compliances(len(s)), strict=True)]
+        flow = deviators.tensor([whole - part for whole, part in zip(trial, elastic, strict=True)])
+        state["Ep"] = sym.combination([1.0, 1.0], [step["Ep"], flow])
+        T = deviators.tensor([entry * (2.0 * self.modulus) for entry in s])
+        return Update(state, stress=hencky.pulled_back(T))
 
-        dp = (size - limit) * flows
-        if self.kind == "hardening":  # solve N - dp = y(p + dp)
-            for _ in range(_RETURN_STEPS):
-                limit, slope = self._yield_strain(step["p"] + dp, fn)
-                dp = fn.ramp(
-                    dp + (size - dp - limit) * flows / (1.0 - _STEEPEST_DROP + fn.ramp(slope + _STEEPEST_DROP))
-                )
-            limit, _ = self._yield_strain(step["p"] + dp, fn)
-        lost = fn.ramp(1.0 - limit / size) * flows  # the share of the trial strain that becomes plastic
-        stiffness = (1.0 - lost) * (3.0 * self.modulus)
-        state = {"Ep": sym.combination([1.0, lost], [step["Ep"], trial]), "p": step["p"] + dp}
-        return Update(state, stress=hencky.pulled_back([x * stiffness for x in direction]))
+    def _returned(self, trial: deviators.Vector, p: Scalar, fn: Functions) -> Returned:
+        def hardening(dp: Scalar) -> tuple[Scalar, Scalar]:
+            return self._yield_strain(p + dp, fn)
 
-    def norm(self, e: Symmetric, fn: Functions) -> tuple[Scalar, list[Scalar]]:
-        """N(e), and N dN/de."""
-        a = self._mapped(e)
-        square = sym.inner(a, a) + _NO_STRAIN**2
         if self.kind == "ideal":
-            return fn.sqrt(square * (2 / 3)), self._mapped([x * (2 / 3) for x in a])
-        det = sym.determinant(a)
-        per_square = 1.0 / square
-        skew = det * per_square * per_square * 54.0  # xi^2 (a : a) / det a
-        xi_squared = skew * det * per_square
-        bracket = (1.0 - xi_squared) * self.flatness + 1.0
-        shape = bracket ** (1 / 3)
-        bending = shape / bracket * self.flatness
-        factors = [(shape + bending * xi_squared) * (2 / 3), bending * skew * (-2 / 9)]
-        gradient = sym.combination(factors, [a, sym.deviator(sym.cofactor(a))])
-        return fn.sqrt(square * shape * (2 / 3)), self._mapped(gradient)
+            return radial_return(trial, hardening, fn, steps=0)
+        if self.kind == "hardening":
+            return radial_return(trial, hardening, fn)
+        in_own_axes = deviators.turned(trial, self.cosine, self.sine)
+        s, dp = closest_point(in_own_axes, self._compliances(len(trial)), self.criterion, hardening, fn)
+        return Returned(deviators.turned(s, self.cosine, -self.sine), dp)
 
-    def _mapped(self, e: Symmetric) -> list[Scalar]:
-        """L e, for a deviator in the axes of the strain."""
-        half_difference = (e[0] - e[1]) * 0.5
-        d = half_difference * self.cosine - e[3] * self.sine
-        s = (half_difference * self.sine + e[3] * self.cosine) * self.shear
-        z = e[2] / self.normal + d * (self.coupling * (2 / _ROOT_3))
-        d = d * self.normal + e[2] * (self.coupling * (_ROOT_3 / 2))
-        half_difference = d * self.cosine + s * self.sine
-        return [half_difference - z * 0.5, -half_difference - z * 0.5, z, s * self.cosine - d * self.sine, *e[4:]]
+    def _compliances(self, count: int) -> list[Scalar]:
+        """Of each coordinate of a deviator, over 1 / (2 mu). The first is that across the sheet."""
+        across = 1.0 + self.compressibility if self.kind == "shaped" else 1.0
+        return [across, *[1.0] * (count - 1)]
 
     def _yield_strain(self, p: Scalar, fn: Functions) -> tuple[Scalar, Scalar]:
-        """y(p) and dy/dp. An idle slider has neither a modulus nor a strength, and never yields."""
-        first = (self.yield_stress + _NO_STRAIN**2) / (3.0 * self.modulus + _NO_STRAIN**2)
-        if self.kind == "ideal":
+        """y = sigma(p) / (3 mu) and dy/dp. An idle slider has neither a modulus nor a strength, and never yields."""
+        first = (self.yield_stress + _TINY**2) / (3.0 * self.modulus + _TINY**2)
+        if self.kind in ("ideal", "smooth"):
             return first, 0.0
         exponent = slope = 0.0
         for rise, share in zip(self.rises, HARDENING_STRAINS, strict=True):
@@ -147,6 +159,18 @@ class Slider(Mechanism):
         return self.rise_1, self.rise_2, self.rise_3, self.rise_4, self.rise_5
 
     @property
+    def criterion(self) -> YieldFunction:
+        """In the material's axes."""
+        first = Orthotropy(self.first_uu, self.first_uv, self.first_vu, self.first_vv, self.first_shear)
+        second = Orthotropy(self.second_uu, self.second_uv, self.second_vu, self.second_vv, self.second_shear)
+        return YieldFunction(self.flatness, (first, second))
+
+    def with_criterion(self, criterion: YieldFunction) -> Self:
+        maps = zip(("first", "second"), criterion.maps, strict=True)
+        entries = {f"{which}_{name}": float(value) for which, L in maps for name, value in L._asdict().items()}
+        return replace(self, kind="shaped", flatness=criterion.flatness, **entries)
+
+    @property
     def resolution(self) -> float:  # type: ignore[override]
         """The stress turns towards a new direction of strain within about one yield strain."""
         return max(float(np.min(self._yield_strain(0.0, NUMPY)[0])) / _STEPS_IN_A_YIELD, _SHORTEST_STEP)
@@ -157,18 +181,24 @@ class Slider(Mechanism):
 
     @property
     def anisotropic(self) -> bool:
-        return (self.normal, self.coupling, self.shear) != (1.0, 0.0, 1.0)
+        return any(Orthotropy() != L for L in self.criterion.maps)
 
     def turned(self, degrees: float) -> Self:
-        c, s = cos(2 * radians(degrees)), sin(2 * radians(degrees))
+        c, s = cos(radians(degrees)), sin(radians(degrees))
         return replace(self, cosine=self.cosine * c - self.sine * s, sine=self.sine * c + self.cosine * s)
 
     def stored_energy(self, state: State, strain: Strain, fn: Functions) -> Scalar:
-        size, _ = self.norm(sym.deviator(sym.combination([1.0, -1.0], [Hencky.of(strain.C).strain, state["Ep"]])), fn)
-        return size * size * (1.5 * self.modulus)
+        e = _between(state["Ep"], Hencky.of(strain.C).strain)
+        s = [entry / compliance for entry, compliance in zip(e, self._compliances(len(e)), strict=True)]
+        return deviators.dot(s, e) * (1.5 * self.modulus)
 
     def dissipated(self, start: State, middle: State, end: State, fn: Functions) -> Scalar:
         """int sigma dp, by Simpson's rule."""
+        if self.kind == "smooth":
+            limit, _ = self._yield_strain(0.0, fn)
+            change = _between(start["E"], end["E"])
+            losses = [endochronic.loss(_between(it["Ep"], it["E"]), change, limit, fn) for it in (start, middle, end)]
+            return (losses[0] + 4 * losses[1] + losses[2]) * self.modulus / 2
         first: Scalar = start["p"]
         last: Scalar = end["p"]
         stresses = [self.flow_stress(p, fn) for p in (first, (first + last) / 2, last)]
@@ -183,71 +213,105 @@ class Slider(Mechanism):
 
     @classmethod
     def unknowns(cls, count: int, scales: Scales) -> list[Unknown]:
-        """For each slider sigma_0 over the test's stress, and ln y(0). Then the first one's a_k and b, and L."""
+        """For each slider sigma_0 over the test's stress, and ln y(0). Then the shape of the first, if it has one."""
         if scales.yield_strain:
             strains = [scales.yield_strain * multiple for multiple in _OF_A_METAL[:count]]
             strengths = [(0.5, 1.0), *[(0.02, 0.1)] * (count - 1)]  # the start and the deviation of each
-            rise = Unknown(centre=0.1, deviation=0.4, start=0.1)
-            flatness = Unknown(centre=0.0, deviation=1.0, start=0.0)
         else:
-            strains = [scales.strain * share for share in _OF_A_RUBBER]
+            strains = [scales.strain * share for _, share in _OF_A_RUBBER]
             strengths = [(0.01, 0.1)] * count
-            rise = Unknown(centre=0.0, deviation=0.1, start=0.0)
-            flatness = Unknown(centre=0.0, deviation=0.1, start=0.0)
+
+        def fine(unknown: Unknown) -> Unknown:
+            """Rough data tells the flow curve, and would only spoil the first guess of the rest."""
+            return unknown._replace(deviation=unknown.deviation * _HELD) if scales.rough else unknown
+
         unknowns = []
         for strain, (start, deviation) in zip(strains, strengths, strict=True):
             unknowns.append(Unknown(centre=0.0, deviation=deviation, start=start, non_negative=True, linear=True))
-            unknowns.append(Unknown(centre=log(strain), deviation=0.6, start=log(strain)))
-        unknowns += [*[rise] * len(HARDENING_STRAINS), flatness]
-        return unknowns + [Unknown(centre=0.0, deviation=0.15, start=0.0)] * (3 if scales.orthotropic else 0)
+            unknowns.append(fine(Unknown(centre=log(strain), deviation=0.6, start=log(strain))))
+        if _is_shaped(scales):
+            unknowns += [_RISE_OF_A_POLYMER if scales.is_polymer else _RISE_OF_A_METAL] * len(HARDENING_STRAINS)
+            unknowns += map(fine, [_FLATNESS, _COMPRESSIBILITY])
+        if scales.orthotropic:
+            unknowns += map(fine, _MEAN_MAP + _HALF_DIFFERENCE)
+        return unknowns
 
     @classmethod
     def from_unknowns(cls, x: Sequence[float], scales: Scales) -> list[Self]:
         count = cls.element_count(scales)
-        *rises, flatness = x[2 * count : 2 * count + len(HARDENING_STRAINS) + 1]
-        log_normal, coupling, log_shear = x[-3:] if scales.orthotropic else (0.0, 0.0, 0.0)
+        end = 2 * count
+        kinds: list[Kind] = ["ideal"] * count if scales.yield_strain else [kind for kind, _ in _OF_A_RUBBER]
         sliders = [
-            cls(
-                modulus=strength * scales.stress / (3 * exp(log_strain)),
-                yield_stress=strength * scales.stress,
-                kind="ideal",
-                normal=exp(log_normal),
-                coupling=tanh(coupling),
-                shear=exp(log_normal + log_shear),
-            )
-            for strength, log_strain in zip(x[0 : 2 * count : 2], x[1 : 2 * count : 2], strict=True)
+            cls(strength * scales.stress / (3 * exp(log_strain)), strength * scales.stress, kind)
+            for strength, log_strain, kind in zip(x[0:end:2], x[1:end:2], kinds, strict=True)
         ]
-        hardening = {f"rise_{k}": rise for k, rise in enumerate(rises, start=1)}
-        shape = {"reach": scales.strain, "flatness": _FLATTEST * tanh(flatness)}
-        return [replace(sliders[0], kind="hardening", **shape, **hardening), *sliders[1:]]
+        if not _is_shaped(scales):
+            return sliders
+        rises: dict[str, Scalar] = {f"rise_{k + 1}": x[end + k] for k in range(len(HARDENING_STRAINS))}
+        flatness, compressibility, *of_maps = x[end + len(rises) :]
+        first = replace(
+            sliders[0], reach=scales.strain, compressibility=compressibility * scales.shows_contraction, **rises
+        )
+        maps = _maps(of_maps) if scales.orthotropic else [Orthotropy()] * 2
+        return [first.with_criterion(YieldFunction(_within_range(flatness), maps)), *sliders[1:]]
 
     @classmethod
     def to_unknowns(cls, elements: Sequence[Self], scales: Scales) -> list[float]:
-        x = [unknown.start for unknown in cls.unknowns(len(elements), scales)]
+        x = [unknown.start for unknown in cls.unknowns(len(elements), scales)][: 2 * len(elements)]
         for k, slider in enumerate(elements):
             x[2 * k] = slider.yield_stress / scales.stress
             if slider.modulus > 0:
                 x[2 * k + 1] = log(slider.yield_stress / (3 * slider.modulus))
         first = elements[0]
-        shape = [*first.rises, _unbounded(first.flatness / _FLATTEST)]
+        if _is_shaped(scales):
+            x += [*first.rises, _unbounded(first.flatness), first.compressibility]
         if scales.orthotropic:
-            shape += [log(first.normal), _unbounded(first.coupling), log(first.shear / first.normal)]
-        return x[: 2 * len(elements)] + shape
+            x += _unknowns_of_maps(*first.criterion.maps)
+        return x
 
     @classmethod
     def admissible(cls, elements: Sequence[Self]) -> bool:
         return all(
-            slider.kind in ("hardening", "ideal")
+            slider.kind in get_args(Kind.__value__)
             and all(map(isfinite, slider.parameters.values()))
-            and min(slider.modulus, slider.yield_stress) >= 0
-            and min(slider.reach, slider.normal, slider.shear) > 0
-            and abs(slider.coupling) < 1
-            and _CONVEX[0] <= slider.flatness <= _CONVEX[1]
-            and abs(slider.cosine**2 + slider.sine**2 - 1) < _NO_STRAIN
+            and min(slider.modulus, slider.yield_stress, slider.compressibility) >= 0
+            and slider.reach > 0
+            and all(L.uu * L.vv != L.uv * L.vu and L.shear != 0 for L in slider.criterion.maps)
+            and CONVEX[0] <= slider.flatness <= CONVEX[1]
+            and abs(slider.cosine**2 + slider.sine**2 - 1) < _TINY
             for slider in elements
         )
 
 
-def _unbounded(share: float) -> float:
-    """The inverse of tanh, also where round-off has reached its bound."""
-    return atanh(float(np.clip(share, _NO_STRAIN - 1, 1 - _NO_STRAIN)))
+def _between(start: Symmetric, end: Symmetric) -> list[Scalar]:
+    """The deviator of end - start, as a vector."""
+    return deviators.coordinates(sym.combination([1.0, -1.0], [end, start]))
+
+
+def _is_shaped(scales: Scales) -> bool:
+    """Whether the first slider carries the load, so that the data can tell its hardening and its yield function."""
+    return bool(scales.yield_strain) or scales.orthotropic
+
+
+def _within_range(unknown: float) -> float:
+    """b, which is 0 for an unknown of 0."""
+    bound = _FLATTEST if unknown > 0 else -_ROUNDEST
+    return bound * tanh(unknown * _FLATTEST / bound)
+
+
+def _unbounded(flatness: float) -> float:
+    """The inverse of that, also where round-off has reached a bound."""
+    bound = _FLATTEST if flatness > 0 else -_ROUNDEST
+    return atanh(float(np.clip(flatness / bound, _TINY - 1, 1 - _TINY))) * bound / _FLATTEST
+
+
+def _maps(x: Sequence[float]) -> list[Orthotropy]:
+    """From their mean and half their difference, with logarithms on the diagonal. The mean uu vv is 1."""
+    mean = np.r_[-x[2], x[:4]]
+    rows = mean + x[4:], mean - x[4:]
+    return [Orthotropy(exp(uu), uv, vu, exp(vv), exp(shear)) for uu, uv, vu, vv, shear in rows]
+
+
+def _unknowns_of_maps(*maps: Orthotropy) -> list[float]:
+    first, second = (np.array([log(L.uu), L.uv, L.vu, log(L.vv), log(L.shear)]) for L in maps)
+    return [*((first + second) / 2)[1:].tolist(), *((first - second) / 2).tolist()]

@@ -101,8 +101,19 @@ class SliderSettings(Section):
     """The plastic strain p over which it does."""
     r_values: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
     """Lankford's at 0, 45 and 90 degrees from x, for Hill's criterion. Unset: von Mises's."""
+    smooth: bool = False
+    """It flows at any stress and tends to its yield stress, as a rubber's filler does. It then has none of the three
+    keys above."""
+
+    @model_validator(mode="after")
+    def _smooth_is_plain(self) -> Self:
+        if self.smooth and (self.hardening != 1 or self.r_values):
+            raise ValueError("a smooth slider has neither hardening nor r_values: leave those out")
+        return self
 
     def slider(self) -> Slider:
+        if self.smooth:
+            return Slider(self.modulus, self.yield_stress, "smooth")
         reach = self.hardening_strain / HARDENING_STRAINS[2]
         slider = Slider(self.modulus, self.yield_stress, rise_3=log(self.hardening), reach=reach)
         return with_r_values(slider, self.r_values) if self.r_values else slider

@@ -5,20 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import sqrtm
-from scipy.optimize import minimize
 
 from workbench.arrays import Floats
-from workbench.materials.functions import NUMPY
+from workbench.materials import deviators
+from workbench.materials.functions import Scalar
 from workbench.materials.homogeneous import homogeneous_curve
 from workbench.materials.material import Material
 from workbench.materials.memory import Memory
 from workbench.materials.plastic import Slider
+from workbench.materials.symmetric import Symmetric
+from workbench.materials.yield_function import Orthotropy, YieldFunction
 
 # Of an elastomer, a third of the largest stress takes several percent of strain.
 _KNEE = 1 / 3
 _LATEST_KNEE = 0.03  # of a material that is known to be plastic
 _LATEST_KNEE_OF_A_METAL = 0.005
 _POISSON_OF_A_METAL, _POISSON_OF_A_POLYMER = 0.3, 0.38
+_LEAST_COMPRESSIBILITY = 0.01  # 4 mu / 3 K at a Poisson's ratio of 0.496
 _ELASTIC = 1e-6  # a strain at which nothing yields
 _FLOW_POINTS = 40
 _LEAST_FLOW = 10.0  # the largest strain over that at the knee
@@ -34,24 +37,37 @@ def leading_slider(material: Material) -> Slider:
 
 
 def usual_bulk_modulus(material: Material) -> float:
-    """In MPa, for one that was fitted as incompressible: that of a metal's or a polymer's usual Poisson's ratio."""
-    poisson = _POISSON_OF_A_METAL if is_metal(material) else _POISSON_OF_A_POLYMER
-    return leading_slider(material).modulus / (1 - 2 * poisson)
-
-
-def is_metal(material: Material) -> bool:
-    """Whether a material that yields does so as early as a metal."""
+    """In MPa, where no test shows it: that of a metal's or a polymer's usual Poisson's ratio."""
     slider = leading_slider(material)
-    return slider.yield_stress < 3 * slider.modulus * _LATEST_KNEE_OF_A_METAL
+    is_metal = slider.yield_stress < 3 * slider.modulus * _LATEST_KNEE_OF_A_METAL
+    return slider.modulus / (1 - 2 * (_POISSON_OF_A_METAL if is_metal else _POISSON_OF_A_POLYMER))
 
 
-def with_same_youngs_modulus(memory: Memory, old_K: float, new_K: float) -> Memory:
-    """As the bulk modulus changes, the stiffest slider keeps 1 / E = 1 / (3 mu) + 1 / (9 K)."""
-    leading = max(memory.of_kind(Slider), key=lambda slider: slider.modulus)
-    compliance = 1 / leading.modulus + (1 / old_K - 1 / new_K) / 3
-    if compliance <= 0:
+def learned_bulk_modulus(material: Material) -> float:
+    """In MPa, of one that was fitted as incompressible: what its slider's compliance across the sheet stands for."""
+    slider = leading_slider(material)
+    return 4 * slider.modulus / (3 * max(slider.compressibility, _LEAST_COMPRESSIBILITY))
+
+
+def with_same_youngs_modulus(material: Material, old_K: float, new_K: float) -> Memory:
+    """As the bulk modulus changes, the stiffest slider keeps 1 / E = 1 / (3 mu) + 1 / (9 K). K is in MPa."""
+    slider = leading_slider(material)
+    old_compliance = 1 / old_K + 3 * slider.compressibility / (4 * slider.modulus)
+    shear_compliance = 1 / slider.modulus + (old_compliance - 1 / new_K) / 3
+    if shear_compliance <= 0:
         raise ValueError(f"K is {new_K:g}. Give a bulk modulus above a ninth of Young's modulus, in MPa.")
-    return Memory([replace(leading, modulus=1 / compliance) if it is leading else it for it in memory.mechanisms])
+    return _with_leading(material, replace(slider, modulus=1 / shear_compliance, compressibility=0.0))
+
+
+def in_plane_stress(material: Material, K: float) -> Memory:
+    """The memory with which an incompressible sheet responds in its plane as one of the bulk modulus K does."""
+    slider = leading_slider(material)
+    return _with_leading(material, replace(slider, kind="shaped", compressibility=4 * slider.modulus / (3 * K)))
+
+
+def _with_leading(material: Material, slider: Slider) -> Memory:
+    leading = leading_slider(material)
+    return Memory([slider if it is leading else it for it in material.memory.mechanisms])
 
 
 def youngs_modulus(material: Material) -> float:
@@ -70,22 +86,23 @@ def flow_curve(material: Material, strain: float) -> tuple[Floats, Floats]:
 
 
 def uniaxial(slider: Slider, degrees: float) -> Uniaxial:
-    """Of a strip at this angle to the material's x axis. It flows in the way that dissipates least."""
+    """Of a strip at this angle to the material's x axis."""
     turned = slider.turned(degrees)
-
-    def dissipation(free: Floats) -> float:
-        across, shear = free
-        return float(turned.norm([1.0, across, -1.0 - across, shear], NUMPY)[0])
-
-    best = minimize(dissipation, [-0.5, 0.0], method="BFGS", jac="3-point", options={"gtol": 1e-9})
-    return Uniaxial(ratio=float(best.fun), r_value=float(best.x[0] / (-1.0 - best.x[0])))
+    stress = deviators.turned(_as_vector([1.0, 0.0, 0.0, 0.0]), turned.cosine, turned.sine)
+    size, normal, _ = slider.criterion.at(stress)
+    _, across, through, _ = deviators.tensor(deviators.turned(normal, turned.cosine, -turned.sine))
+    return Uniaxial(ratio=1 / float(size), r_value=float(across / through))
 
 
 def locus(slider: Slider, angles: Floats) -> Floats:
-    """(sigma_xx, sigma_yy) over sigma in plane stress, (n, 2), where the plastic strain points along these radians."""
-    xx, yy = np.cos(angles), np.sin(angles)
-    size, direction = slider.norm([xx, yy, -xx - yy, 0 * xx], NUMPY)
-    return np.c_[direction[0] - direction[2], direction[1] - direction[2]] / size[:, None]
+    """The yield stress (n,) over sigma, where (sigma_xx, sigma_yy) points along these radians in plane stress."""
+    zero = np.zeros(len(angles))
+    return 1 / slider.criterion.at(_as_vector([np.cos(angles), np.sin(angles), zero, zero])).value
+
+
+def _as_vector(stress: Symmetric) -> list[Scalar]:
+    """In the scale in which its length is von Mises's stress."""
+    return [1.5 * entry for entry in deviators.coordinates(stress)]
 
 
 def hill_coefficients(r0: float, r45: float, r90: float) -> tuple[float, float, float, float]:
@@ -97,19 +114,14 @@ def hill_coefficients(r0: float, r45: float, r90: float) -> tuple[float, float, 
 
 
 def with_r_values(slider: Slider, r_values: tuple[float, float, float]) -> Slider:
-    """With Hill's criterion for these r-values at 0, 45 and 90 degrees, and the same strength along x."""
+    """With Hill's criterion for these r-values at 0, 45 and 90 degrees, and the flow stress sigma along x."""
     F, G, H, N = hill_coefficients(*r_values)
-    # Hill's quadratic form is L^-2 up to a factor. These are its three differences in terms of u and v.
-    differences = np.array([[-np.sqrt(3), -1], [np.sqrt(3), -1], [0, 2]]) / np.sqrt(2)
-    L = np.linalg.inv(sqrtm(differences.T @ np.diag([F, G, H]) @ differences))
-    scale = np.sqrt(L[0, 0] * L[1, 1])
-    shaped = replace(
-        slider, normal=float(L[1, 1] / scale), coupling=float(L[0, 1] / scale), shear=float(N**-0.5 / scale)
-    )
-    ratio = uniaxial(shaped, 0.0).ratio
-    return replace(
-        shaped, modulus=slider.modulus / ratio**2, yield_stress=slider.yield_stress / ratio, reach=slider.reach * ratio
-    )
+    # Hill's quadratic form is |L s|^2. These are its three differences of stress, in terms of u and v.
+    differences = np.array([[-1, -1 / np.sqrt(3)], [1, -1 / np.sqrt(3)], [0, 2 / np.sqrt(3)]])
+    normal_part = sqrtm(differences.T @ np.diag([F, G, H]) @ differences)
+    (uu, uv), (vu, vv) = normal_part
+    L = Orthotropy(uu, uv, vu, vv, shear=np.sqrt(2 * N / 3))
+    return slider.with_criterion(YieldFunction(0.0, (L, L)))
 
 
 def knee_strain(strains: Floats, stresses: Floats, is_plastic: bool) -> float:

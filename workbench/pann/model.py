@@ -13,7 +13,7 @@ from workbench.materials.homogeneous import homogeneous_curve
 from workbench.materials.invariants import fibre_directions, isochoric
 from workbench.materials.material import Material
 from workbench.materials.memory import Memory
-from workbench.materials.yielding import with_same_youngs_modulus
+from workbench.materials.yielding import in_plane_stress, with_same_youngs_modulus
 from workbench.pann.coverage import Coverage
 from workbench.pann.network import Network
 from workbench.pann.padding import common_network, moved_into
@@ -52,6 +52,7 @@ class Model(ReadOnly, Material):
     """Of the material."""
     sources: tuple[str, ...] = ()
     """The names of the tests that it was fitted to."""
+    contraction_seen: bool = False  # it yields, and its Poisson's ratio was fitted to the field of a sheet
 
     @property
     def fibres(self) -> Floats:
@@ -124,13 +125,21 @@ class Model(ReadOnly, Material):
         samples = tuple(sample.with_bulk_modulus(K) for sample in self.samples)
         memory = self.memory
         if self.yields:
-            memory = with_same_youngs_modulus(memory, self.bulk_modulus or np.inf, K or np.inf)
+            memory = with_same_youngs_modulus(self, self.bulk_modulus or np.inf, K or np.inf)
         return replace(self, incompressible=K is None, bulk_modulus=K, memory=memory, samples=samples)
 
     @property
     def as_fitted(self) -> "Model":
-        """Without a bulk modulus that was attached."""
-        return self.with_bulk_modulus(None) if self.bulk_modulus else self
+        """Without a bulk modulus that was attached. If the fit saw it in a sheet, it keeps its effect there."""
+        if not self.bulk_modulus:
+            return self
+        if not self.contraction_seen:
+            return self.with_bulk_modulus(None)
+
+        def of_sheet(model: Model, K: float = self.bulk_modulus) -> Model:
+            return replace(model, incompressible=True, bulk_modulus=None, memory=in_plane_stress(model, K))
+
+        return replace(of_sheet(self), samples=tuple(map(of_sheet, self.samples)))
 
     def curve(self, mode: str, stretch: ArrayLike) -> Floats:
         """The nominal stress in MPa along x at each `stretch`, in a slow first loading with the free faces solved for.

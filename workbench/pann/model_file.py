@@ -30,6 +30,7 @@ def save_model(path: Path, model: Model) -> None:
         "symmetry": model.symmetry,
         "fibre_families": families,
         "bulk_modulus": model.bulk_modulus,
+        "contraction_seen": model.contraction_seen,
         "behaviour": model.behaviour,
         "scatter": model.scatter,
         "coverage": model.coverage.limits,
@@ -136,7 +137,11 @@ def _description(content: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("the scatter or the bulk modulus is negative or not finite")
     if K is not None and content["incompressible"]:
         raise ValueError("it has a bulk_modulus, and is also called incompressible")
-    return {"name": name, "sources": tuple(sources), "scatter": scatter, "bulk_modulus": K and float(K)}
+    seen = content.get("contraction_seen", False)
+    if not isinstance(seen, bool) or (seen and not content.get("sliders")):
+        raise ValueError("contraction_seen must be true or false, and is true only with sliders")
+    described = {"name": name, "sources": tuple(sources), "scatter": scatter, "contraction_seen": seen}
+    return described | {"bulk_modulus": K and float(K)}
 
 
 def _memory(content: dict[str, Any]) -> Memory:

@@ -91,7 +91,10 @@ def _constants(model: Model) -> list[KeyFigure]:
         F, _ = homogeneous_test(model, "uniaxial", np.array([1 + _SMALL_STRAIN]))
         figures.append(KeyFigure(f"{(1 - F[0, 1, 1]) / _SMALL_STRAIN:.3f}", "initial Poisson's ratio"))
     if model.bulk_modulus:
-        figures.append(KeyFigure(f"{model.bulk_modulus:.0f} MPa", "bulk modulus" + ", assumed" * model.yields))
+        is_assumed = model.yields and not model.contraction_seen
+        figures.append(
+            KeyFigure(f"{model.bulk_modulus:.0f} MPa", "bulk modulus, assumed" if is_assumed else "bulk modulus")
+        )
     if model.scatter:
         figures.append(KeyFigure(percent(model.scatter), "scatter between specimens"))
     return figures

@@ -66,7 +66,8 @@ class Dictionary:
         """The neurons of ``model`` and all terms, in the sizes that suit the ``database``.
 
         The template has the energy of ``model``. ``bulk`` is the bulk modulus in MPa, if it is known. A ``gentle``
-        one has no steep terms: in a plastic hinge, the strain goes far beyond that of the data.
+        one has no steep terms: in a plastic hinge, the strain goes far beyond that of the data. Nor has it those that
+        act early, which in a single loading could pass for a yield.
         """
         network, layout = model.network, model.network.layout
         F, stiffness = database.F, database.secant_stiffness
@@ -74,7 +75,7 @@ class Dictionary:
         scales = _terms_for(model, F)
         scales |= {term: BEND_SCALE for term in factors if term not in scales}  # as in a model of other data
         if gentle:
-            scales = {term: scale for term, scale in scales.items() if term.power <= _GENTLE_POWER and not term.knot}
+            scales = {term: scale for term, scale in scales.items() if _is_gentle(term)}
         of_neurons = np.delete(model.weights, np.r_[layout.linear, layout.terms])
         template = replace(
             model,
@@ -117,6 +118,11 @@ class Dictionary:
     def early(self) -> Mask:
         """The units that change the modulus within the first percents of strain."""
         return np.r_[np.zeros(self.neurons.stop, bool), list(map(acts_early, self.template.network.terms))]
+
+    @property
+    def volumetric(self) -> Mask:
+        """The units that depend on J alone."""
+        return np.r_[np.zeros(self.neurons.stop, bool), list(map(is_volumetric, self.template.network.terms))]
 
     def model(self, x: Floats, keep_neurons: bool = False) -> Model:
         """The model of the factors x. A unit with the factor 0 is left out, but for neurons with ``keep_neurons``."""
@@ -193,6 +199,10 @@ def _tabulated(functions: list[Scalar], variables: int, points: int) -> Floats:
         for k, derivative in function.first.items():
             table[1 + k, column] = derivative
     return table
+
+
+def _is_gentle(term: Term) -> bool:
+    return term.power <= _GENTLE_POWER and not term.knot and not acts_early(term)
 
 
 def _factors_of_terms(model: Model) -> dict[Term, float]:

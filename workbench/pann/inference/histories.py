@@ -125,8 +125,8 @@ class Programme:
     def _hardening_unseen(self) -> Caution | None:
         if self.unloads:
             return None
-        cause = "The material yields, and the data has no unloading. Its hardening is taken as isotropic."
-        return Caution(Kind.UNDETERMINED, cause, "For springback, add a test whose load turns.")
+        cause = "The material yields, and the data never reverses its flow. Its hardening is taken as isotropic."
+        return Caution(Kind.UNDETERMINED, cause, "For springback, add a test that goes on into compression.")
 
     def _not_tried(self) -> Caution | None:
         hidden = [kind for kind in MECHANISMS if not self.shows(kind)]

@@ -21,10 +21,14 @@ from workbench.pann.network import Term
 ANGLE_UNIT = 30.0  # degrees
 _ANGLE_DEVIATION = 3.0  # a right angle, so that the prior prefers no direction
 _LARGEST_UNKNOWN = 30.0  # a mechanism may take the exponential of one, also in a wild trial step
-_BACK_STRESS = 0.03  # the scale of the energy of a material that yields, against that of a rubber
+# The scale of the energy of a material that yields, against that of a rubber. A metal hardens mostly in its slider,
+# and a polymer by its network of chains.
+_BACK_STRESS = 0.03
+_BACK_STRESS_OF_A_POLYMER = 0.2
 _OPENING = 20.0  # makes the early terms about as likely as the others
 # psi = mu/2 (I1 - 3) - mu ln J + mu/2 (I3 - 1), over Young's modulus 3 mu.
 _NEO_HOOKE = {Term("I1"): 1 / 6, Term("-ln(J)"): 1 / 3, Term("I3"): 1 / 6}
+_SWELLING = Term("I3")  # free of stress at rest, it is (J - 1)^2
 
 type Kind = type[Mechanism]
 
@@ -69,8 +73,11 @@ class Parameters:
                 dictionary.prior_centres, dictionary.prior_scales, dictionary.start, strict=True
             )
         ]
-        if self.scales.yield_strain:  # the sliders carry the load, and the energy is only a back stress
-            unknowns = [it._replace(centre=0.0, deviation=_BACK_STRESS * it.deviation) for it in unknowns]
+        if self.scales.yield_strain:  # the sliders carry the load. The energy is only a back stress, and a pressure.
+            back_stress = _BACK_STRESS_OF_A_POLYMER if self.scales.is_polymer else _BACK_STRESS
+            shares = np.where(dictionary.volumetric, 1.0, back_stress)
+            pairs = zip(unknowns, shares, strict=True)
+            unknowns = [it._replace(centre=0.0, deviation=share * it.deviation) for it, share in pairs]
         if self.learn_angle:
             angle = dictionary.template.fibre_angle / ANGLE_UNIT
             unknowns.append(Unknown(centre=angle, deviation=_ANGLE_DEVIATION, start=angle))
@@ -165,7 +172,10 @@ class Parameters:
         moduli = np.zeros(len(dictionary.sizes))
         moduli[len(moduli) - len(terms) :] = [_NEO_HOOKE.get(term, 0.0) for term in terms]
         stiffness = dictionary.stiffness * (_BACK_STRESS if self.scales.yield_strain else 1.0)
-        return np.r_[moduli * stiffness / dictionary.sizes, x[self.factors.stop :]]
+        moduli *= stiffness
+        if self.scales.yield_strain and _SWELLING in terms:
+            moduli[dictionary.terms.start + terms.index(_SWELLING)] += self.scales.yield_modulus / 2
+        return np.r_[moduli / dictionary.sizes, x[self.factors.stop :]]
 
     # Other parameters
 

@@ -54,8 +54,18 @@ class Problem:
         database = merge(databases)
         programme = Programme() if material.behaviour == "elastic" else Programme.of(database).with_sweeps(sweeps)
         scales = _scales_of(database, programme, material)
+        has_fields = any(own.identified for own in databases)
+        scales = scales._replace(
+            shows_contraction=has_fields and database.incompressible,
+            rough=has_fields and bool(scales.yield_strain) and not model.memory.lasting,
+        )
         candidates, caveat = programme.candidates(material.behaviour, bool(scales.yield_strain) or scales.orthotropic)
-        dictionary = Dictionary.around(model, database, bulk_modulus, gentle=bool(scales.yield_strain))
+        expected = bulk_modulus
+        if scales.yield_strain and not (model.incompressible or bulk_modulus):
+            expected = scales.yield_modulus
+            if scales.rough:
+                bulk_modulus = expected  # identified stresses scatter too much to tell it, so it waits for the tests
+        dictionary = Dictionary.around(model, database, expected, gentle=bool(scales.yield_strain))
         elastic = Parameters(
             dictionary=dictionary,
             constraints=constraints_of(dictionary, bulk_modulus),

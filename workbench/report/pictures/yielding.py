@@ -25,10 +25,9 @@ class _Curves(NamedTuple):
 
 def _curves(material: Material, plastic_strains: Floats) -> _Curves:
     slider = leading_slider(material)
-    points = locus(slider, _DIRECTIONS) / uniaxial(slider, 0.0).ratio @ [1, 1j]
     return _Curves(
         flow_stress=np.interp(plastic_strains, *flow_curve(material, 2 * plastic_strains[-1])),
-        radius=np.interp(_DIRECTIONS, np.angle(points), np.abs(points), period=2 * np.pi),
+        radius=locus(slider, _DIRECTIONS) / uniaxial(slider, 0.0).ratio,
         r_values=np.array([uniaxial(slider, angle).r_value for angle in _DEGREES]),
     )
 

@@ -9,7 +9,7 @@ from workbench.io.storage import load_record, save_record
 from workbench.materials.database import Database, load_database
 from workbench.materials.settings import MaterialSettings, ReferenceSettings
 from workbench.materials.sweep import Sweep
-from workbench.materials.yielding import usual_bulk_modulus
+from workbench.materials.yielding import learned_bulk_modulus, usual_bulk_modulus
 from workbench.measurement.measurement import Measurement, load_measurements
 from workbench.pann.fibres import angle_half_width
 from workbench.pann.model import Model
@@ -165,8 +165,9 @@ def _described(model: Model, data: Data, folder: Path, material: MaterialSetting
     sources += [sweep.name for sweep in data.sweeps(folder)]
     model = replace(model, name=name, sources=tuple(sources))
     K = material.bulk_modulus or bulk_modulus_of(specimens)
-    if model.yields and model.incompressible and not K:
-        K = usual_bulk_modulus(model)
+    if model.yields and model.incompressible:
+        model = replace(model, contraction_seen=data.has_database)
+        K = K or (learned_bulk_modulus(model) if model.contraction_seen else usual_bulk_modulus(model))
     return model.with_bulk_modulus(K) if K and model.incompressible else model
 
 
