@@ -39,6 +39,7 @@ MODES = ("pure-shear", "compression", "equibiaxial", "width")
         ("rubber-softening", {"history": 1.5}, "softening"),
         ("rubber-viscous", {"history": 1.5}, "viscous"),
         ("rubber-filled", {"history": 2.0}, "softening-viscous"),
+        ("rubber-set", {"history": 1.5}, "softening-plastic"),
     ],
 )
 def test_default_settings_meet_the_target_without_a_warning(scored, tmp_path, case, limits, behaviour):
@@ -47,6 +48,18 @@ def test_default_settings_meet_the_target_without_a_warning(scored, tmp_path, ca
     assert {name: score[name] for name, limit in limits.items() if score[name] > limit} == {}
     assert score.get("band", 100) >= 80
     assert (summary["model"]["behaviour"], summary["warnings"]) == (behaviour, [])
+
+
+def test_a_rolled_sheet_is_found_to_be_plastic_and_predicted_on_other_paths(scored, tmp_path):
+    assert scored("sheet-metal", command="train")["history"] <= 2.0
+    assert summary_of(tmp_path)["model"]["behaviour"] == "plastic"
+
+
+def test_the_model_of_the_real_polymer_follows_it_through_its_neck(scored, tmp_path):
+    scored("pc-abs", command="verify")
+    errors = summary_of(tmp_path)["verification"]
+    assert errors["force_error"] <= 0.03
+    assert errors["displacement_error"] <= 0.08
 
 
 def test_vhb_is_viscous_and_its_unseen_loops_are_as_close_as_the_manual_says(scored, tmp_path):

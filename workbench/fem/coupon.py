@@ -9,7 +9,7 @@ specimen's order. On one rank, that is all of them.
 
 from collections.abc import Hashable, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -21,6 +21,7 @@ import ufl
 from scipy import sparse
 
 from workbench.arrays import Floats
+from workbench.fem import necking
 from workbench.fem.compiling import compiled_expression
 from workbench.fem.constitutive import formula_of
 from workbench.fem.coupon_forms import AtPoints, CouponForms, Unknowns
@@ -33,13 +34,13 @@ from workbench.fem.timeline import Timeline
 from workbench.materials import kinematics as kin
 from workbench.materials.invariants import ALL, PLANE
 from workbench.materials.material import Material
-from workbench.materials.mechanism import FOREVER
 from workbench.measurement.out_of_plane import OutOfPlane
 from workbench.parallel import Communicator, alone
 
 # Relative tolerances of multigrid, which only large volumes use. A response steers a fit, and a force is its result.
 _RESPONSE_TOLERANCE = 1e-2
 _FORCE_TOLERANCE = 1e-4
+_MOST_REMEMBERED = 64  # padded materials. A perturbation takes turns with a few dozen.
 
 
 class Deformation(NamedTuple):
@@ -61,6 +62,7 @@ class State:
     compliance: Floats  # (points,), 1/MPa: dF33/dP33 at a fixed f where the thickness is free, and else 0
     normal_stress: Floats  # (points,), MPa: what is left of P33 where the thickness is free, and else 0
     K: Stiffness | None  # left out when a state is sent to another rank
+    approach: tuple[Deformation, ...] = ()  # the equilibria since the last frame, where its interval is cut into steps
 
     @property
     def guess(self) -> Deformation:
@@ -88,12 +90,19 @@ class Response(NamedTuple):
 
 class Coupon:
     def __init__(
-        self, elements: Elements, out_of_plane: str, angle: float = 0.0, comm: Communicator | None = None
+        self,
+        elements: Elements,
+        out_of_plane: str,
+        angle: float = 0.0,
+        comm: Communicator | None = None,
+        neck_strain: float = 0.0,
     ) -> None:
         """``angle``: degrees from the material's x axis to the specimen's.
 
         The ranks of ``comm`` share the cells, and every method is then collective. Without it, this rank has them all.
+        A sheet that begins to neck at a ``neck_strain`` gets the energy of necking.py. It must be on one rank.
         """
+        self.neck_strain = neck_strain
         self.elements = elements
         self.out_of_plane = OutOfPlane(out_of_plane)
         self.angle = angle
@@ -107,7 +116,7 @@ class Coupon:
         self._order = np.argsort(self.grid.cell_numbers)  # dolfinx's cells in the specimen's order
         self._unknowns = Unknowns(self.system.u, self._quadrature.function(1), self._quadrature.function(1))
         self._forms: dict[Hashable, CouponForms] = {}
-        self._padded: tuple[Material, Material, Hashable] | None = None  # the last material, padded, and its formula
+        self._padded: dict[int, tuple[Material, Material, Hashable]] = {}  # by id: itself, padded, and its formula
         self.set_thickness(np.full(len(elements.cells), elements.thickness))
         self.rest = Deformation(np.zeros(elements.points.shape), np.ones(len(self.volumes)))
 
@@ -152,18 +161,27 @@ class Coupon:
         matrix.eliminate_zeros()
         return matrix
 
+    def necks(self, material: Material) -> bool:
+        return self.neck_strain > 0 and self.incompressible and material.yields
+
     def forms(self, material: Material) -> CouponForms:
         """The compiled forms, with the numbers of this material, turned to the specimen's axes."""
-        if self._padded is None or self._padded[0] is not material:
+        if id(material) not in self._padded:
+            if len(self._padded) == _MOST_REMEMBERED:
+                self._padded.clear()
             padded = material.padded()
-            self._padded = material, padded, formula_of(padded)
-        _, padded, formula = self._padded
-        if formula not in self._forms:
-            self._forms[formula] = CouponForms(self._quadrature, self._unknowns, self.out_of_plane, padded)
-            self._forms[formula].material.assign(padded, self.angle)
-        forms = self._forms[formula]
+            self._padded[id(material)] = material, padded, formula_of(padded)
+        _, padded, formula = self._padded[id(material)]
+        necks = self.necks(material)
+        if (formula, necks) not in self._forms:
+            forms = CouponForms(self._quadrature, self._unknowns, self.out_of_plane, padded, necks)
+            forms.material.assign(padded, self.angle)
+            self._forms[formula, necks] = forms
+        forms = self._forms[formula, necks]
         if forms.material.material is not padded:
             forms.material.assign(padded, self.angle)
+        if necks:
+            forms.rigidity.value[...] = necking.rigidity(material, self.neck_strain, self.elements.thickness)
         return forms
 
     def fibres(self, material: Material) -> Floats:
@@ -237,19 +255,16 @@ class Coupon:
             K=K,
         )
 
-    def as_from_rest(self, material: Material, state: State) -> State:
-        """With the tangent of one slow step from rest, as in the deformation theory of plasticity.
-
-        A change of a material that yields moves all earlier frames too, and the flow adds those changes up. The
-        tangent of the last step alone would miss that.
-        """
+    def imbalance(self, material: Material, deformation: Deformation, past: Past) -> tuple[Floats, Floats]:
+        """The ``forces`` and the ``normal_stress`` of ``linearise``, without the rest."""
         forms = self.forms(material)
-        forms.material.state = 0.0
-        forms.material.dt = FOREVER
-        self.place(self.rest)
-        forms.begin_step()
-        self.place(state.guess)
-        return replace(state, K=self.system.stiffness(forms.tangent))
+        past.begin_last_part(deformation)
+        self.place(deformation)
+        normal_stress = np.zeros(len(deformation.J))
+        if self.free_thickness:
+            area = deformation.J / self.deformation_gradients(deformation)[:, 2, 2]
+            normal_stress = self._by_point(forms.at_points().R_J)[:, 0] * area
+        return self.system.forces(forms.residual), normal_stress
 
     def nodal_forces(self, stress: Floats) -> Floats:
         """int P : grad N dV, in N: (unknowns,) for one P (points, d d), or (unknowns, r) for (points, d d, r)."""
@@ -266,11 +281,16 @@ class Coupon:
         across = stress[:, -1]  # dP33 of a sheet. In a volume, its factors are zero.
         relaxed = stress[:, :size] + state.thinning[..., None] * across[:, None]
         du = -self.system.solve(state.K, self.nodal_forces(relaxed), _RESPONSE_TOLERANCE)
-        virtual = self.members.T - self.system.solve(state.K, state.K @ self.members.T, _FORCE_TOLERANCE)
+        virtual = self.virtual_fields(state)
         if not self.free_thickness:
             return Response(du, np.zeros((len(stress), count)), virtual)
         df = (self.gradient @ du).reshape(-1, size, count)
         return Response(du, (state.thinning[:, None] @ df)[:, 0] - state.compliance[:, None] * across, virtual)
+
+    def virtual_fields(self, state: State) -> Floats:
+        """Those of ``Response``: K v = 0 at the free nodes, and v = 1 at those where a force is measured."""
+        assert state.K is not None
+        return self.members.T - self.system.solve(state.K, state.K @ self.members.T, _FORCE_TOLERANCE)
 
     def discretisation_stress(self, state: State) -> Floats:
         """A change of P (points, components) that resists gradients of strain, as too large elements do. On one rank.

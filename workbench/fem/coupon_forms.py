@@ -22,12 +22,14 @@ from typing import Any, NamedTuple
 from mpi4py import MPI  # noqa: F401  # loaded first, so that dolfinx and PETSc find its library
 
 # isort: split
+import dolfinx
 import numpy as np
 import ufl
 
 from workbench.arrays import Floats
 from workbench.fem.compiling import compiled
 from workbench.fem.constitutive import EmbeddedMaterial, variable
+from workbench.fem.necking import transverse_shear_energy
 from workbench.fem.quadrature import Expr, Quadrature
 from workbench.materials import symmetric as sym
 from workbench.materials.material import Material
@@ -56,9 +58,9 @@ class CouponForms:
     """Compiled once for a formula of the material. Its numbers are Constants: see ``EmbeddedMaterial.assign``."""
 
     def __init__(
-        self, quadrature: Quadrature, unknowns: Unknowns, out_of_plane: OutOfPlane, material: Material
+        self, quadrature: Quadrature, unknowns: Unknowns, out_of_plane: OutOfPlane, material: Material, necks: bool
     ) -> None:
-        """Collective."""
+        """Collective. A sheet that ``necks`` gets the energy of necking.py, with the Constant ``rigidity``."""
         u = unknowns.u
         d = out_of_plane.dimension
         f = variable(ufl.Identity(d) + ufl.grad(u), 0)
@@ -99,8 +101,16 @@ class CouponForms:
             tangent -= ufl.inner(K_Jf, ufl.grad(v)) * ufl.inner(K_Jf, ufl.grad(du)) / K_JJ
             at_points += [R_J, K_JJ, *_entries(K_Jf)]
 
-        self.residual = compiled(residual * unknowns.thickness[0] * quadrature.dx)
-        self.tangent = compiled(tangent * unknowns.thickness[0] * quadrature.dx)
+        residual = residual * unknowns.thickness[0] * quadrature.dx
+        tangent = tangent * unknowns.thickness[0] * quadrature.dx
+        self.rigidity = dolfinx.fem.Constant(quadrature.mesh, 0.0)
+        if necks:
+            of_shear = along_v(transverse_shear_energy(u, self.rigidity, quadrature))
+            residual += of_shear
+            tangent += along_du(of_shear)
+
+        self.residual = compiled(residual)
+        self.tangent = compiled(tangent)
         self._at_points = quadrature.evaluator(at_points)
         self._ends = np.cumsum([1, d * d, 1, 1])
         # The unknowns stand at the middle of a step while it is begun, and at its end while it is finished.

@@ -100,10 +100,14 @@ class LinearSolver:
         return [name for name in chosen if not PETSc.Options().used(self.ksp.getOptionsPrefix() + name)]
 
     def negative_pivots(self) -> int:
-        """The number of negative eigenvalues of the matrix last factored. 0 for a solver that does not tell."""
-        pc = self.ksp.getPC()
-        counts = pc.getType() == "cholesky" and pc.getFactorSolverType() == "mumps"
-        return int(pc.getFactorMatrix().getMumpsInfog(12)) if counts else 0
+        return negative_pivots(self.ksp)
+
+
+def negative_pivots(ksp: Any) -> int:
+    """The number of negative eigenvalues of the matrix last factored. 0 for a solver that does not tell."""
+    pc = ksp.getPC()
+    counts = pc.getType() == "cholesky" and pc.getFactorSolverType() == "mumps"
+    return int(pc.getFactorMatrix().getMumpsInfog(12)) if counts else 0
 
 
 @contextmanager

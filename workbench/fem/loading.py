@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from mpi4py import MPI
 
@@ -12,6 +13,7 @@ from workbench.arrays import Floats
 from workbench.fem.coupon import Coupon, Deformation, Past, State
 from workbench.fem.newton import Diverged, least_energy_share, newton
 from workbench.fem.stepping import Attempt, march
+from workbench.fem.stiffness import Stiffness
 from workbench.fem.timeline import Timeline
 from workbench.materials import kinematics as kin
 from workbench.materials.material import Material
@@ -23,7 +25,9 @@ _WITH_YIELD = 0.3  # of that step, since the stress then turns within a strain o
 _WORST_POINT = 10  # one point's step may be this many times the RMS
 _LONGEST_STEP = 0.5  # no step changes a length by more than this share, which keeps every cell the right way out
 _MOST_ITERATIONS = 20
-_PATIENCE_WITH_FLOW = 2  # points begin and cease to flow over many iterations
+_PATIENCE_WITH_FLOW = 3  # points begin and cease to flow over many iterations
+_LEAST_SHIFT, _MOST_SHIFT = 1e-4, 100.0  # shares of the elastic stiffness
+_SHIFT_GROWTH = 3.0
 _SMALLEST_LOAD_STEP = 4e-3  # as a share of the way from one frame to the next
 _LINEAR_TOLERANCE = 1e-3
 
@@ -35,6 +39,14 @@ class Loading:
     coupon: Coupon
     material: Material
     last_step: float = LAST_STEP
+
+    @cached_property
+    def elastic_stiffness(self) -> Stiffness:
+        """Of the fresh material at rest."""
+        fresh = History(self.coupon, self.material, Timeline.of(np.ones(1), parts=1))
+        K = self.coupon.linearise(self.material, self.coupon.rest, fresh).K
+        assert K is not None
+        return K
 
     def solve(
         self,
@@ -59,9 +71,9 @@ class Loading:
 
     def follow(self, targets: Floats, timeline: Timeline, guesses: Sequence[Deformation] = ()) -> Iterator[State]:
         """The frames in turn, for ``targets`` (frames, nodes, d), with the memory carried from each to the next."""
-        if self.material.yields and not self.material.memory.rate_dependent:
-            timeline = Timeline.of(timeline.times[:, -1], parts=1)  # Newton's method then has the exact tangent
-        history = _History(self.coupon, self.material, timeline) if self.material.memory.size else None
+        if self.material.flows_in_frames:
+            timeline = timeline.coarse()  # Newton's method then has the exact tangent
+        history = History(self.coupon, self.material, timeline) if self.material.memory.size else None
         last = self.coupon.rest
         for frame, target in enumerate(targets):
             guess = guesses[frame] if guesses else None
@@ -78,7 +90,7 @@ class Loading:
             yield state
 
 
-class _History:
+class History:
     """The frames that a material with memory has been through, and its state after the last."""
 
     def __init__(self, coupon: Coupon, material: Material, timeline: Timeline) -> None:
@@ -137,7 +149,8 @@ class _Balance:
         self.x = start
         self.target = target
         self.iterations = 0
-        self.flows = loading.material.memory.lasting
+        self._shift = 0.0  # the share of the elastic stiffness that was last needed
+        self.flows = past is not None and loading.material.memory.lasting
 
     def solved(self) -> State:
         """The last, small step is taken without another assembly, so its forces follow from the stiffness."""
@@ -161,7 +174,8 @@ class _Balance:
         coupon, state = self.coupon, self.state
         assert state.K is not None
         du = np.where(coupon.system.free, 0.0, (self.target - state.displacements).ravel())
-        du -= coupon.system.solve(state.K, (state.forces + state.K @ du)[:, None], _LINEAR_TOLERANCE)[:, 0]
+        K = self._made_stable(state.K) if self.flows else state.K
+        du -= coupon.system.solve(K, (state.forces + K @ du)[:, None], _LINEAR_TOLERANCE)[:, 0]
 
         d = coupon.dimension
         df = (coupon.gradient @ du).reshape(-1, d * d)
@@ -183,18 +197,29 @@ class _Balance:
             return True
         if self.flows and np.allclose(du[~coupon.system.free], 0.0):
             slope = float(state.forces @ self._step.displacements.ravel())
-            if slope > 0:  # where the stress drops, Newton's step may climb to a saddle
-                self._step = Deformation(-self._step.displacements, -self._step.J)
-            share = least_energy_share(self._slope, -abs(slope))
+            share = least_energy_share(self._slope, slope)
             self._step = Deformation(share * self._step.displacements, share * self._step.J)
         return False
 
+    def _made_stable(self, K: Stiffness) -> Stiffness:
+        """K with as little of the elastic stiffness as makes it positive definite: a modified Newton method.
+
+        Where the stress drops, a plain step leads to the nearest saddle of the energy, and this one downhill.
+        """
+        stable = K
+        share = max(self._shift / _SHIFT_GROWTH, _LEAST_SHIFT)
+        while not self.coupon.system.is_stable(stable):
+            if share > _MOST_SHIFT:
+                raise Diverged("the specimen is unstable")
+            stable = K.plus(share, self.loading.elastic_stiffness)
+            self._shift = share
+            share *= _SHIFT_GROWTH
+        return stable
+
     def _slope(self, share: float) -> float:
         self.move(share)
-        if self.past is not None:
-            self.past.begin_last_part(self.x)
-        self.coupon.place(self.x)
-        forces = self.coupon.system.forces(self.coupon.forms(self.loading.material).residual)
+        assert self.past is not None
+        forces, _ = self.coupon.imbalance(self.loading.material, self.x, self.past)
         return float(forces @ self._step.displacements.ravel())
 
     def move(self, share: float) -> None:

@@ -4,6 +4,7 @@ dolfinx numbers the unknowns anew and shares them among the ranks. Everything th
 on every rank, and in the order of the specimen's own nodes.
 """
 
+from collections.abc import Hashable
 from copy import copy
 from typing import Any
 
@@ -33,9 +34,16 @@ _GROUNDING = 1e-11
 class Stiffness:
     """K = dR/du at one deformation, in N/mm, with the rows and columns of the driven unknowns too."""
 
-    def __init__(self, system: "System", matrix: Any) -> None:
+    def __init__(self, system: "System", matrix: Any, pattern: Hashable) -> None:
+        """Stiffnesses of one ``pattern`` have their entries in the same places."""
         self.system = system
+        self.pattern = pattern
         self.matrix = matrix
+
+    def plus(self, factor: float, other: "Stiffness") -> "Stiffness":
+        matrix = self.matrix.copy()
+        matrix.axpy(factor, other.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        return Stiffness(self.system, matrix, self.pattern)
 
     def __matmul__(self, motions: Floats) -> Floats:
         """The forces of one motion (unknowns,) or of several (unknowns, r). Collective."""
@@ -61,7 +69,7 @@ class System:
         self.numbers[self._dofs] = d * grid.node_numbers[:, None] + np.arange(d)
         self.owned = self.numbers[: d * self.u.function_space.dofmap.index_map.size_local]
         self._iterative = d == 3 and driven.size > MOST_DIRECT
-        self._assembled: Any = None
+        self._assembled: dict[Hashable, Any] = {}
         self._held: Any = None
         self._solver: Any = None
         self._loaded: Stiffness | None = None
@@ -91,12 +99,14 @@ class System:
         return self.whole(vector.array[: len(self.owned)])
 
     def stiffness(self, tangent: Form) -> Stiffness:
-        if self._assembled is None:
-            self._assembled = dolfinx.fem.petsc.create_matrix(tangent)
-        self._assembled.zeroEntries()
-        dolfinx.fem.petsc.assemble_matrix(self._assembled, tangent)
-        self._assembled.assemble()
-        return Stiffness(self, self._assembled.copy())
+        pattern = frozenset(tangent.integral_types)  # an integral over inner sides joins neighbouring cells
+        if pattern not in self._assembled:
+            self._assembled[pattern] = dolfinx.fem.petsc.create_matrix(tangent)
+        matrix = self._assembled[pattern]
+        matrix.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(matrix, tangent)
+        matrix.assemble()
+        return Stiffness(self, matrix.copy(), pattern)
 
     def solve(self, stiffness: Stiffness, forces: Floats, tolerance: float) -> Floats:
         """u (unknowns, r) with K u = ``forces`` where it is free, and 0 elsewhere. Collective. Raises Diverged.
@@ -122,9 +132,16 @@ class System:
             raise Diverged("the stiffness is singular")
         return solution
 
+    def is_stable(self, stiffness: Stiffness) -> bool:
+        """Whether it is positive definite where it is free, as far as the solver tells. Collective."""
+        if stiffness is not self._loaded:
+            self._load(stiffness)
+        self._solver.getPC().setUp()
+        return not linear.negative_pivots(self._solver)
+
     def _load(self, stiffness: Stiffness) -> None:
         """Into one matrix that stays, so that the solver analyses its pattern only once."""
-        if self._held is None:
+        if self._loaded is None or self._loaded.pattern != stiffness.pattern:
             self._held = stiffness.matrix.duplicate()
             self._solver = self._new_solver()
         stiffness.matrix.copy(self._held, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)

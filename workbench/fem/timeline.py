@@ -45,6 +45,10 @@ class Timeline:
         rates = np.divide(_TRUST * spans, squares, out=np.zeros(spans.shape), where=squares > 0)
         return cls(clock, weights + beyond[..., None] * (rates @ _DIFFERENCES)[:, None])
 
+    def coarse(self, steps: int = 1) -> "Timeline":
+        """Each interval as this many equal ones, of one part each."""
+        return Timeline.of(Timeline.of(self.times[:, -1], steps).times.ravel(), parts=1)
+
     @property
     def durations(self) -> Floats:
         """(frames, parts), s."""

@@ -12,6 +12,9 @@ stress along a few paths (pann/inference/stress_coefficients.py). Two nuisance p
 
     discretisation   the factor on a stress that stands for the error of the mesh, or of a measurement that smooths
     preload          how far the reference image was from the unloaded state, as a share of its first estimate
+
+In a sheet that necks, a taper of its thickness takes the place of the first. Like the preload, it enters the next
+simulation.
 """
 
 from typing import NamedTuple
@@ -26,6 +29,7 @@ from workbench.pann.inference.parameters import Parameters
 from workbench.pann.inference.stress_coefficients import Derivative
 from workbench.parallel import Communicator, spread
 from workbench.refinement.comparison import Comparison
+from workbench.refinement.flow_sensitivity import FlowSensitivity
 from workbench.refinement.force_history import measured_forces
 from workbench.refinement.sensitivity import FieldResponse, Sensitivity
 
@@ -45,6 +49,7 @@ class Prediction(NamedTuple):
     stress_change: float  # relative, from the simulated model
     displacement_error: float  # RMS, mm
     discretisation: float  # the nuisance parameters that go with it
+    taper: float
     preload: float
     scale: float  # the specimen's stiffness over the model's
     discrepancy: float  # the larger of the relative errors of force and of displacement, beyond their noise
@@ -56,7 +61,14 @@ class FieldObservations(Observations):
     def __init__(self, comparison: Comparison, parameters: Parameters, x: Floats, comm: Communicator) -> None:
         """``comparison`` is the simulation with the model of x. Collective."""
         self._comparison = comparison
-        self._sensitivity = sensitivity = Sensitivity(comparison, parameters, x)
+        material = parameters.model(x)
+        self._necks = comparison.replica.coupon.necks(material)
+        self._in_simulation = np.array([comparison.replica.taper, 0.0])  # of the nuisance parameters
+        if material.yields:
+            sensitivity: Sensitivity = FlowSensitivity(comparison, parameters, x, comm)
+        else:
+            sensitivity = Sensitivity(comparison, parameters, x)
+        self._sensitivity = sensitivity
         self.coefficients = sensitivity.coefficients
         frames = len(comparison.states)
         # A directional material is another one in each direction, so only tests at one angle repeat each other.
@@ -78,6 +90,8 @@ class FieldObservations(Observations):
         frame_of_instant = self._instants // sensitivity.parts
         self._measured_forces = measured[self._instants]  # (instants, channels)
         self._force_errors = self._simulated_forces(comparison, sensitivity.g) - self._measured_forces
+        self._force_by_modes = np.array([response.force_by_modes for response in responses])[frame_of_instant]
+        self._frame_of_instant = frame_of_instant
         self._force_by_nuisance = np.array([response.force_by_nuisance for response in responses])[frame_of_instant]
 
         folds = folds_in_time(frames)
@@ -104,7 +118,7 @@ class FieldObservations(Observations):
     def estimate_noise(self, parameters: Parameters, x: Floats, scales: Floats) -> None:
         g = self.coefficients.of(parameters, x)
         nuisance = self._nuisance_for(g, scales[0])
-        if self._comparison.replica.coupon.elements.order == 1:
+        if self._comparison.replica.coupon.elements.order == 1 and not self._necks:
             found = abs(nuisance[0])
             deviation = np.hypot(_LEAST_DISCRETISATION_DEVIATION, found * min(1, found / _CLEAR_DISCRETISATION))
             self._discretisation_deviation = min(_DISCRETISATION_DEVIATION, deviation)
@@ -129,7 +143,8 @@ class FieldObservations(Observations):
         return Prediction(
             stress_change=self._sensitivity.stress_change(g),
             displacement_error=float(np.sqrt(mean_square)),
-            discretisation=float(nuisance[0]),
+            discretisation=0.0 if self._necks else float(nuisance[0]),
+            taper=float(nuisance[0]) if self._necks else 0.0,
             preload=float(nuisance[1]),
             scale=scale,
             discrepancy=max(of_forces, self._comparison.displacement_error - self._comparison.displacement_noise),
@@ -148,8 +163,10 @@ class FieldObservations(Observations):
             weights = (field.weights / noise.deviations[:, None])[..., None]
             residuals.append((-weights * difference).ravel())
             by_discretisation.append((weights * field.by_discretisation).ravel())
-        nuisance = Nuisance(np.concatenate(by_discretisation)[:, None], np.array([self._discretisation_deviation]))
-        return float(np.square(nuisance.marginalised(np.concatenate(residuals)[:, None])).sum())
+        derivative = np.concatenate(by_discretisation)
+        without_taper = np.concatenate(residuals) - comparison.replica.taper * derivative
+        nuisance = Nuisance(derivative[:, None], np.array([self._discretisation_deviation]))
+        return float(np.square(nuisance.marginalised(without_taper[:, None])).sum())
 
     def _simulated_forces(self, comparison: Comparison, g: Floats) -> Floats:
         """(instants, channels) in N, of a simulation whose material has these g.
@@ -175,8 +192,9 @@ class FieldObservations(Observations):
             matrices = operator[..., coefficients].reshape(*operator.shape[:2], -1)
             return matrices @ changes.reshape(len(changes), -1, changes.shape[-1])
 
-        amplitudes = applied(self._amplitudes, dg[self._sensitivity.at_frames])
-        return amplitudes, applied(self._force_by_g, dg)[self._instants]
+        amplitudes = self._sensitivity.amplitudes_from(applied(self._amplitudes, dg[self._sensitivity.at_frames]))
+        forces = applied(self._force_by_g, dg)[self._instants]
+        return amplitudes, forces + self._force_by_modes @ amplitudes[self._frame_of_instant]
 
     def _change_of_residuals(self, dg: Floats, coefficients: slice) -> Floats:
         amplitudes, forces = self._response(dg, coefficients)
@@ -187,6 +205,7 @@ class FieldObservations(Observations):
     def _residuals_without_nuisance(self, g: Floats) -> Floats:
         """r (rows, m) with both nuisance parameters at zero, for g (steps, paths, coefficients, m)."""
         simulated = np.r_[-self._condensed[..., -1].ravel(), (self._force_errors / self.force_noise.deviations).ravel()]
+        simulated -= self._nuisance.derivatives @ self._in_simulation
         return simulated[:, None] + self._change_of_residuals(g - self._sensitivity.g[..., None], slice(None))
 
     def _by_specimen(self) -> Floats:
@@ -195,8 +214,9 @@ class FieldObservations(Observations):
         return np.r_[np.zeros(self._condensed[..., -1].size), of_forces.ravel()]
 
     def _nuisance_for(self, g: Floats, scale: float) -> Floats:
+        """What is to be added to those of the simulation."""
         residuals = self._residuals_without_nuisance(g[..., None])[:, 0]
-        return self._nuisance.estimate(residuals + (1 / scale - 1) * self._by_specimen())
+        return self._nuisance.estimate(residuals + (1 / scale - 1) * self._by_specimen()) - self._in_simulation
 
     def _errors(self, g: Floats, nuisance: Floats) -> tuple[Floats, Floats]:
         """Each frame's z of ``FieldResponse`` (frames, modes + 2), and the forces' errors (instants, channels) in N."""

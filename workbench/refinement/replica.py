@@ -4,8 +4,10 @@ The loaded edges follow the measured motion. Forces, and all other displacements
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -21,18 +23,25 @@ from workbench.fem.stepping import Stopped
 from workbench.fem.timeline import Timeline
 from workbench.materials import kinematics as kin
 from workbench.materials.material import Material
-from workbench.materials.yielding import is_metal
+from workbench.materials.settings import MaterialSettings
 from workbench.measurement.measurement import Cloud, Measurement, boundary_sides
+from workbench.measurement.yielding import neck_strain, yields
 from workbench.parallel import Communicator, spread
+from workbench.refinement.edge_motion import with_calm_edges
 
 # A denser cloud is compared at the nodes that were fitted to it, which by then smooth next to nothing away.
 _MOST_POINTS = 20_000
 # So few linear tetrahedra are too stiff to be corrected, and as quadratic ones they cost what 25,000 linear ones do.
 _FEW_TETRAHEDRA = 4000
-_MANY_FRAMES = 24  # with more, the mesh is the quicker one
+_MANY_FRAMES = 24  # with more, the mesh is the quicker one, unless the strain gathers in a plastic band
+_ANY = MaterialSettings(behaviour="auto")
 # A memory is followed through about this many instants in all, with so many between two frames.
 _INSTANTS = 160
 _PARTS = (2, 6)
+_STEPS_OF_FLOW = 96  # a material that yields is brought to equilibrium up to this often in all,
+_MOST_STEPS = 6  # and so often for a frame
+# Where a neck forms is decided by flaws of about a percent, which no camera sees. A taper stands for them.
+_TAPER_UNIT = 0.02  # of the thickness, at the ends
 _LEAST_AREA = 0.05  # the area ratio of a measured guess, where its noise would fold a cell
 
 
@@ -54,11 +63,12 @@ class Replica:
         self.test = test
         self.coupon = coupon
         self.remeshed = remeshed
+        self.taper = 0.0
         self.channels, _, self.forces = test.boundary.channels()
         self.support = np.ones(raw.displacements.shape[:2]) if raw.support is None else raw.support
 
-        to_simulation, self.at_nodes = self._between_meshes()
-        self.targets = np.array([to_simulation @ u for u in test.displacements])  # (frames, the coupon's nodes, d)
+        self._to_simulation, self.at_nodes = self._between_meshes()
+        self.targets = np.array([self._to_simulation @ u for u in test.displacements])  # (frames, its nodes, d)
 
         self.fields = [Field(raw.points, raw.displacements, self.support, self.at_nodes)]
         self.smooth = test.displacements  # the first field without its noise
@@ -77,15 +87,17 @@ class Replica:
         on it, or smoothed by it, and then only its linear ones return them.
         """
         own = Elements.of(test)
+        strain = neck_strain(test)
         quadratic = None
         if test.dimension == 2 and test.boundary.nodal_forces is None:
-            quadratic = coarsened(own, FINE if test.frames <= _MANY_FRAMES else QUICK)
+            quadratic = coarsened(own, FINE if test.frames <= _MANY_FRAMES or yields(test, _ANY) else QUICK)
         if test.dimension == 3 and len(own.cells) <= _FEW_TETRAHEDRA:
             quadratic = own.quadratic()
         meshes = [] if quadratic is None else [quadratic]
         if quadratic is None or raw.cloud is None:
             meshes.append(own)
-        return [cls(raw, test, Coupon(mesh, test.out_of_plane, test.angle), mesh is not own) for mesh in meshes]
+        coupons = [Coupon(mesh, test.out_of_plane, test.angle, neck_strain=strain) for mesh in meshes]
+        return [cls(raw, test, coupon, remeshed=coupon.elements is not own) for coupon in coupons]
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -105,7 +117,25 @@ class Replica:
                 cloud = Cloud(cloud.points - own, cloud.displacements + own)
             return replace(test, points=test.points - back, displacements=test.displacements + back, cloud=cloud)
 
-        return Replica(moved(self.raw), moved(self.test), self.coupon, remeshed=True)
+        return Replica(moved(self.raw), moved(self.test), self.coupon, remeshed=True).with_taper(self.taper)
+
+    def with_taper(self, more: float) -> "Replica":
+        """Thicker towards one end, and thinner towards the other, by this many more units of ``taper_stress``."""
+        other = copy(self)
+        other.taper += more
+        return other
+
+    def taper_stress(self, state: State) -> Floats:
+        """The change of P (points, d d) that does what one unit of taper does."""
+        return np.repeat(self._taper_shape, len(state.F) // len(self._taper_shape))[:, None] * state.stress
+
+    @cached_property
+    def _taper_shape(self) -> Floats:
+        """The relative change of each cell's thickness. It is linear along the direction that stretches most."""
+        elements = self.coupon.elements
+        axis = np.ptp(self.targets[-1], axis=0).argmax()
+        along = elements.points[elements.cells, axis].mean(axis=1)
+        return _TAPER_UNIT * np.interp(along, [along.min(), along.max()], [-1.0, 1.0])
 
     def simulate(self, material: Material, comm: Communicator, earlier: Sequence[State] = ()) -> list[State]:
         """Each frame from an ``earlier`` solution, or from its measured field. Collective.
@@ -114,13 +144,25 @@ class Replica:
         frame to the last, so every rank follows them all. Each keeps the stiffness of its own frames only.
         """
         loading = Loading(self.coupon, material)
-        guesses = [state.guess for state in earlier] or self._measured_guesses(material)
-        marching = loading.follow(self.targets, self.timeline, guesses)
+        steps = self._steps_per_frame(material)
+        timeline = self.timeline.coarse(steps) if material.flows_in_frames else self.timeline
+        targets = _in_steps(self._calm_targets if material.yields else self.targets, steps)
+        guesses = [step for state in earlier for step in (*state.approach, state.guess)]
+        if self.coupon.necks(material):
+            self.coupon.set_thickness(self.coupon.elements.thickness * (1 + self.taper * self._taper_shape))
+            guesses = []  # a neck has many equilibria, and only the path itself leads to the right one
+        elif len(guesses) != len(targets):
+            guesses = self._measured_guesses(material, targets)
+        marching = loading.follow(targets, timeline, guesses)
         own: dict[int, State] = {}
 
         def solve(frame: int) -> State:
             try:
-                state = next(marching) if material.memory.size else loading.solve(self.targets[frame], guesses[frame])
+                if material.memory.size:
+                    *approach, state = islice(marching, steps)
+                    state = replace(state, approach=tuple(step.guess for step in approach))
+                else:
+                    state = loading.solve(targets[frame], guesses[frame])
             except Stopped as stop:
                 raise SolverError(f"Its simulation stops at {self.test.frame_names[frame]!r}: {stop.cause}.") from None
             if frame % comm.size == comm.rank:
@@ -130,6 +172,19 @@ class Replica:
         frames = self.test.frames
         states = list(map(solve, range(frames))) if material.memory.size else spread(comm, solve, frames)
         return [own.get(frame, state) for frame, state in enumerate(states)]
+
+    @cached_property
+    def _calm_targets(self) -> Floats:
+        return np.array([self._to_simulation @ u for u in with_calm_edges(self.raw, self.test)])
+
+    def _steps_per_frame(self, material: Material) -> int:
+        """A yield between two frames bends the path of every point, which one step would cut short.
+
+        A neck gets one all the same. It is too unstable for the sensitivity, which takes one, to stand for several.
+        """
+        if not material.flows_in_frames or self.coupon.necks(material):
+            return 1
+        return int(np.clip(_STEPS_OF_FLOW // self.test.frames, 1, _MOST_STEPS))
 
     def _between_meshes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The matrices that take a nodal field from the measurement's mesh to the coupon's, and back."""
@@ -163,12 +218,12 @@ class Replica:
             return Field(points, stretch[..., None], support, raw.cells_to_nodes())
         return Field(points, stretch[..., None], support, self.coupon.elements.interpolation(points).from_points)
 
-    def _measured_guesses(self, material: Material) -> list[Deformation]:
+    def _measured_guesses(self, material: Material, targets: Floats) -> list[Deformation]:
         """With the volume that linear elasticity would give, since a measured thickness is rough or missing."""
-        if material.yields and is_metal(material):  # the noise of a measured strain is as large as its elastic range
+        if material.yields:  # the noise of a measured strain can be as large as its elastic range
             return []
         if not self.coupon.free_thickness:
-            return [Deformation(u, self.coupon.rest.J) for u in self.targets]
+            return [Deformation(u, self.coupon.rest.J) for u in targets]
         A = material.tangent(np.eye(3)[None])[0]
         # In plane stress, ln F33 = -contraction ln(area ratio).
         contraction = np.clip((A[2, 2, 0, 0] + A[2, 2, 1, 1]) / (2 * A[2, 2, 2, 2]), 0, 1)
@@ -177,4 +232,10 @@ class Replica:
             area = kin.determinant(np.eye(2) + (self.coupon.gradient @ u.ravel()).reshape(-1, 2, 2))
             return Deformation(u, np.maximum(area, _LEAST_AREA) ** (1 - contraction))
 
-        return [guess(u) for u in self.targets]
+        return [guess(u) for u in targets]
+
+
+def _in_steps(fields: Floats, steps: int) -> Floats:
+    """(frames steps, nodes, d): each interval between the ``fields`` (frames, nodes, d) cut evenly, from rest on."""
+    before = np.insert(fields[:-1], 0, 0.0, axis=0)
+    return np.linspace(before, fields, steps + 1, axis=1)[:, 1:].reshape(-1, *fields.shape[1:])

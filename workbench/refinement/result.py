@@ -21,6 +21,7 @@ class Refinement:
     force_error_before: float | None = None  # of the model as it was trained
     displacement_error_before: float | None = None
     preloads: tuple[float, ...] = ()  # for each test, the share by which its way back to zero force was lengthened
+    tapers: tuple[float, ...] = ()  # for each test that necks, the fitted taper of its thickness: see replica.py
     orders: tuple[int, ...] = ()  # of the elements that each test was simulated with
     # For each test, the fitted factor on the coupon's discretisation stress. Stored files have it under this name.
     blurrings: tuple[float, ...] = ()

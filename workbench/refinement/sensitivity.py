@@ -29,7 +29,6 @@ from workbench.refinement.comparison import Comparison
 from workbench.refinement.grouping import alike_histories, patches
 
 _PATHS = 200
-_INTEGRATED_PATHS = 40  # where a mechanism's stress has to be integrated along each, which is costly
 _MODES = 16
 _NEGLIGIBLE_MODE = 1e-11  # of the strongest mode's square
 _PRELOAD_STEP = 0.01  # of a finite difference
@@ -55,11 +54,15 @@ class FrameResponse(NamedTuple):
     amplitudes: Floats  # (modes, paths, coefficients): times a change of g, these give the modes' amplitudes
     fields: list[FieldResponse]
     virtual_fields: Floats  # (unknowns, channels)
+    force_by_modes: Floats  # (channels, modes), N: what ``of_forces`` leaves out
     force_by_nuisance: Floats  # (channels, 2), N: by the factor on the discretisation stress, and by the preload
 
 
 class Sensitivity:
     """Of the simulation in ``comparison``, which was made with the model of x."""
+
+    paths_with_memory = 40  # where a mechanism's stress has to be integrated along each, which is costly
+    between_frames = True  # it can tell the forces there
 
     def __init__(self, comparison: Comparison, parameters: Parameters, x: Floats) -> None:
         self._comparison = comparison
@@ -69,13 +72,13 @@ class Sensitivity:
         F = np.array([state.F for state in comparison.states])
         self._history = [np.broadcast_to(np.eye(3), F.shape[1:]), *F]  # at rest, and at each frame
 
-        count = _INTEGRATED_PATHS if parameters.directional else _PATHS
+        count = self.paths_with_memory if parameters.directional else _PATHS
         self._cluster, leaders = alike_histories(F, count, parameters.directional or parameters.anisotropic)
         points = np.arange(len(self._cluster))
         self._integrate = sparse.csr_array((self._coupon.volumes, (self._cluster, points)))  # over each cluster
 
         # A memory feels what happens between the frames, so each interval is then cut into parts.
-        self.parts = replica.timeline.times.shape[1] if parameters.counts else 1
+        self.parts = replica.timeline.times.shape[1] if parameters.counts and self.between_frames else 1
         self.at_frames = slice(self.parts - 1, None, self.parts)
         path = np.concatenate([self._interval(frame, leaders) for frame in range(len(F))])
         durations = replica.timeline.durations.reshape(len(path), -1).sum(axis=1, keepdims=True)
@@ -113,18 +116,10 @@ class Sensitivity:
         coupon = self._coupon
         state = self._comparison.states[frame]
         assert state.K is not None
-        if self._material.yields:
-            state = coupon.as_from_rest(self._material, state)
         modes, amplitudes = self._stress_modes(frame)
         discretisation = coupon.discretisation_stress(state)
         stresses = np.dstack([self._basis(state.F) @ modes[self._cluster], discretisation])
         *responses, virtual_fields = coupon.respond(state, stresses)
-
-        if self._material.yields and self._is_unloaded(frame):
-            # The shape is then that of the last peak, and the force that of an elastic body.
-            responses = [np.zeros_like(own) for own in responses]
-            state = self._comparison.states[frame]
-            virtual_fields = coupon.respond(state, stresses[..., -1:]).virtual
 
         # To scale the whole stress moves nothing. The modes obey that only roughly, and exact displacements would
         # use the remainder to set the scale, which only the forces can tell. So it is projected out.
@@ -132,18 +127,24 @@ class Sensitivity:
         responses = [own - np.outer(own @ scaling, scaling) / (scaling @ scaling) for own in responses]
 
         by_discretisation = coupon.nodal_forces(discretisation[:, : coupon.dimension**2])
-        assert state.K is not None
-        by_preload = state.K @ self._by_preload[frame].ravel()
         return FrameResponse(
             amplitudes=amplitudes,
             fields=[self._of_field(field, frame, responses[field]) for field in range(len(self._patches))],
             virtual_fields=virtual_fields,
-            force_by_nuisance=virtual_fields.T @ np.c_[by_discretisation, by_preload],
+            force_by_modes=np.zeros((virtual_fields.shape[1], len(amplitudes))),
+            force_by_nuisance=np.c_[
+                virtual_fields.T @ by_discretisation, self._force_by_preload(frame, virtual_fields)
+            ],
         )
 
-    def _is_unloaded(self, frame: int) -> bool:
-        strains = [np.abs(F - np.eye(3)).mean() for F in self._history[: frame + 2]]
-        return bool(strains[-1] < max(strains[:-1]))
+    def amplitudes_from(self, shares: Floats) -> Floats:
+        """Of each frame's modes (frames, modes, m), from what each frame's own change of g contributes."""
+        return shares
+
+    def _force_by_preload(self, frame: int, virtual_fields: Floats) -> Floats:
+        K = self._comparison.states[frame].K
+        assert K is not None
+        return virtual_fields.T @ (K @ self._by_preload[frame].ravel())
 
     def of_forces(self, frame: int, virtual_fields: list[Floats]) -> Floats:
         """dforce/dg (parts, channels, paths, coefficients) in the interval up to a frame.
@@ -181,11 +182,7 @@ class Sensitivity:
         to_stress = self._felt_stress[frame]
         changes = self._likely_changes[frame]
         stresses = (to_stress @ changes).reshape(-1, changes.shape[-1])
-        squares, directions = np.linalg.eigh(stresses.T @ stresses)  # rising
-        significant = squares > _NEGLIGIBLE_MODE * squares[-1]
-        directions[:, significant] /= np.sqrt(squares[significant])
-        directions[:, ~significant] = 0  # kept, so that all frames have as many modes
-        directions = directions[:, -_MODES:]
+        directions = principal_directions(stresses, _MODES)
         mode_stresses = (stresses @ directions).reshape(len(to_stress), -1, directions.shape[1])
         return changes @ directions, (mode_stresses.mT @ to_stress).swapaxes(0, 1)
 
@@ -216,3 +213,12 @@ class Sensitivity:
     def _basis(self, F: Floats) -> Floats:
         """dP/dg (points, the coupon's components, coefficients)."""
         return basis(F, self.coefficients.count).reshape(len(F), -1, 9)[..., self._coupon.components].mT
+
+
+def principal_directions(stresses: Floats, count: int) -> Floats:
+    """The combinations (parameters, count) of the columns of ``stresses`` that are largest, scaled to unit stress."""
+    squares, directions = np.linalg.eigh(stresses.T @ stresses)  # rising
+    significant = squares > _NEGLIGIBLE_MODE * squares[-1]
+    directions[:, significant] /= np.sqrt(squares[significant])
+    directions[:, ~significant] = 0  # kept, so that all frames have as many modes
+    return directions[:, -count:]

@@ -138,6 +138,8 @@ def _compare(
     replicas = [replica for replica in replicas if replica.coupon.elements.order == order] or replicas
     if preload:
         replicas = [replica.with_preload(preload) for replica in replicas]
+    if refinement.tapers:
+        replicas = [replica.with_taper(refinement.tapers[number]) for replica in replicas]
     comparison = _closest(replicas, model, comm)
     if refinement.scales:
         comparison = replace(comparison, scale=refinement.scales[number])
