@@ -60,7 +60,7 @@ def test_good_data_gives_a_good_model_inside_its_band_and_no_warning(law, option
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, 1, 2])
 def test_neurons_that_learned_the_errors_of_the_database_do_not_trap_the_refinement(seed):
     tests = [with_noise(plate("gent", quadratic=True), 0.002, seed)]
     databases = [identify(tests, IdentificationSettings(), ISOTROPIC, MPI.COMM_SELF).database]

@@ -39,8 +39,10 @@ from workbench.refinement.updating import Iterate, Proposal, Updating
 # Relative changes of the stress that the next step may still make when
 _TO_CHOOSE_MEMORY = 0.05
 _TO_CHOOSE_MESH = 0.01
-_TO_FINISH = 0.005  # That last step is taken without a simulation, and leaves an error of about a tenth of itself.
+_TO_FINISH = 0.005  # That last step is taken without a simulation.
 _TO_WARN = 0.01
+
+_ROUGH_STRESSES = "The identified stresses of a material that yields are rough, often by a fifth or more."
 
 
 class _Fit(NamedTuple):
@@ -109,6 +111,11 @@ def refine(
         notes.append(str(problem.caveat))  # the user asked for nothing that the data fails to show
     elif problem.caveat:
         warnings.append(problem.caveat)
+    if model.yields and not measured_curves:
+        if fit.record.accepted:
+            notes.append(f"{_ROUGH_STRESSES} They only start the fit, and the model rests on the simulated tests.")
+        else:
+            warnings.append(Caution(Kind.UNDETERMINED, _ROUGH_STRESSES, "Do not rely on a model that is not refined."))
     if verdict.reason:
         notes.append(verdict.reason)
     warnings += energy_warnings(lowest_energy(model), problem.parameters.dictionary.stiffness)
@@ -148,13 +155,14 @@ def _fit_to_tests(problem: Problem, meshes: list[list[Replica]], curves: Databas
 
     selection = None
     if problem.parameters.counts:
-        proposal = updating.converge(proposal, _TO_CHOOSE_MEMORY)
+        if not problem.parameters.scales.yield_strain or problem.parameters.memory(start.x).rate_dependent:
+            proposal = updating.converge(proposal, _TO_CHOOSE_MEMORY)  # else there is nothing to choose
         selection = simplest(proposal.posterior, proposal.mode, problem.candidates)
         proposal = replace(proposal, posterior=selection.posterior, mode=selection.mode)
     if any(len(own) > 1 for own in meshes):
         proposal = updating.converge(proposal, _TO_CHOOSE_MESH)
         proposal = _on_better_meshes(proposal, meshes, updating, comm)
-    proposal = updating.converge(proposal, _TO_FINISH)
+    proposal = updating.converge(proposal, _TO_FINISH, final=True)
 
     converged = proposal.within(_TO_FINISH)
     last = proposal.about
@@ -163,6 +171,7 @@ def _fit_to_tests(problem: Problem, meshes: list[list[Replica]], curves: Databas
         changes=tuple(updating.changes),
         converged=converged,
         preloads=tuple(proposal.preloads(1.0 if converged else 0.0).tolist()),
+        tapers=tuple(proposal.tapers(1.0 if converged else 0.0)),
         orders=tuple(comparison.replica.coupon.elements.order for comparison in last.comparisons),
         blurrings=tuple(prediction.discretisation for prediction in proposal.predictions),
         warnings=() if proposal.within(_TO_WARN) else (_not_converged(proposal),),

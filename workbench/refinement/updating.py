@@ -45,6 +45,8 @@ _LARGEST_MISFIT = 0.1
 # In the length of a step, a change of the way back to the unloaded state counts this much. That way is a few percent
 # of the test's strain.
 _PRELOAD_WEIGHT = 1 / 6
+_LEFT_AFTER_LAST = 0.25  # of the tolerance: the way that the last step may leave
+_SLOWEST = 0.6  # a ratio of two steps beyond this is taken as chance
 _ALWAYS_KEPT = (inf, 0.0)  # an actual and a predicted gain that any trust region accepts
 
 
@@ -96,6 +98,11 @@ class Proposal:
         further = share * np.array([prediction.preload for prediction in self.predictions])
         return (1 + self.about.preloads) * (1 + further) - 1
 
+    def tapers(self, share: float) -> list[float]:
+        """Likewise."""
+        pairs = zip(self.about.comparisons, self.predictions, strict=True)
+        return [comparison.replica.taper + share * prediction.taper for comparison, prediction in pairs]
+
     def within(self, tolerance: float) -> bool:
         """Whether the step is shorter than the ``tolerance``, or small beside what the model misses anyway."""
         pairs = zip(self.about.comparisons, self.predictions, strict=True)
@@ -132,13 +139,16 @@ class Updating:
         log.info("  round %d: the stress changes by %.2g %%", len(self.changes), 100 * proposal.stress_change)
         return proposal
 
-    def converge(self, proposal: Proposal, tolerance: float) -> Proposal:
+    def converge(self, proposal: Proposal, tolerance: float, final: bool = False) -> Proposal:
         """Take steps until the next one is ``within`` the tolerance, and return that one.
 
+        A ``final`` step must also leave little of the way.
         It also ends if no step as long as the tolerance lowers the cost, or if all steps are spent.
         """
         region = TrustRegion()
-        while not proposal.within(tolerance) and region.radius > tolerance and self._steps < _MOST_STEPS:
+        while region.radius > tolerance and self._steps < _MOST_STEPS:
+            if proposal.within(tolerance * (self._trust_in_length() if final else 1.0)):
+                break
             self._steps += 1
             share = region.share(proposal.length)
             try:
@@ -150,6 +160,17 @@ class Updating:
                 proposal = self.round(trial)
         return proposal
 
+    def _trust_in_length(self) -> float:
+        """A factor on the tolerance, which is below 1 if the rounds converge slowly.
+
+        They do while the noise still holds some of the model's own misfit, since the prior then holds each step
+        back. If the steps shrink by the ratio q, the way that is left after one is q / (1 - q) times its length.
+        """
+        if len(self.changes) < 2 or not self.changes[-2] * self.changes[-1]:
+            return 1.0
+        q = min(self.changes[-1] / self.changes[-2], _SLOWEST)
+        return min(_LEFT_AFTER_LAST * (1 - q) / q, 1.0)
+
     def _simulate(self, proposal: Proposal, share: float) -> Iterate:
         """After this share of the proposed step. Raises SolverError."""
         about = proposal.about
@@ -158,7 +179,7 @@ class Updating:
         x = start + share * (proposal.mode - start)
         comparisons = []
         for earlier, prediction in zip(about.comparisons, proposal.predictions, strict=True):
-            replica = earlier.replica
+            replica = earlier.replica.with_taper(share * prediction.taper)
             if prediction.preload:
                 replica = replica.with_preload(share * prediction.preload)
             comparison = Comparison.of(replica, parameters.model(x), self._comm, earlier.states)
