@@ -1,7 +1,8 @@
 """Every ratio of docs/performance.md in one run: python benchmarks/speed.py [PART ...].
 
-The parts are commands, runs, ranks, experiment, identification, simulation and readers. Each gets processes of its own,
-so that its peak memory shows. Leave the machine alone meanwhile. Forms are compiled before anything is timed.
+The parts are commands, runs, metal, ranks, experiment, identification, simulation and readers. The last three get
+processes of their own, so that their peak memory shows. Leave the machine alone meanwhile. Forms are compiled before
+anything is timed.
 
     python benchmarks/speed.py --beside COMMIT
 
@@ -26,18 +27,21 @@ STATES = np.array([np.diag([s, 1 / s, 1.0]) for s in (1.1, 1.5, 2.0)])
 HERE = Path(__file__).resolve().parent
 CASES = HERE.parents[1] / "shared" / "cases"
 CASE = CASES / "euclid-isihara"
+RUNS = ("rubber-dic", "rubber-softening", "rubber-viscous", "rubber-filled", "block-volume", "tpu")
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
-# One simulation of a run's test, with its model, from rest.
+# One simulation of a run's tests, with its model, from rest.
 SIMULATION = """
 import sys, time, pathlib, workbench
 from workbench.parallel import alone
 from workbench.refinement.replica import Replica
 from workbench.runs.stages.learning import Data
 folder = pathlib.Path(sys.argv[1])
-model, (test,) = workbench.load_model(folder / "model.json"), Data(True, True, False, True, True).tests(folder)
-Replica.of(*test)[0].coupon.forms(model)
+model = workbench.load_model(folder / "model.json").as_fitted
+tests = Data(True, True, False, True, True).tests(folder)
+Replica.of(*tests[0])[0].coupon.forms(model)
 start = time.perf_counter()
-Replica.of(*test)[0].simulate(model, alone())
+for test in tests:
+    Replica.of(*test)[0].simulate(model, alone())
 print(time.perf_counter() - start)
 """
 BUSY_LOOP = [sys.executable, "-c", "import numpy as n\na = n.ones(20_000_000)\nfor _ in range(150): a *= 1.0"]
@@ -79,13 +83,18 @@ def run(case: str, folder: str, source: Path = HERE.parent, *more: str, command:
     return time.perf_counter() - start
 
 
-def runs() -> None:
-    """From files to report, in seconds and in simulations of the test."""
-    for case in ("rubber-dic", "rubber-softening", "rubber-viscous", "rubber-filled", "block-volume", "tpu"):
+def runs(cases: tuple = RUNS) -> None:
+    """From files to report, in seconds and in simulations of the tests."""
+    for case in cases:
         with tempfile.TemporaryDirectory() as folder:
             took = min(run(case, folder) for _ in range(2))
             once = subprocess.check_output([sys.executable, "-c", SIMULATION, folder], env=os.environ | ONE_THREAD)
         print(f"{case}: {took:.1f} s, {took / float(once):.1f} simulations")
+
+
+def metal() -> None:
+    runs(("sheet-metal",))
+    print(f"peak memory: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20:.1f} GB")
 
 
 def cpu_seconds(case: str, folder: str, source: Path = HERE.parent) -> float:
@@ -147,7 +156,9 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--beside"]:
         beside(*sys.argv[2:])
         sys.exit()
-    own = {"commands": commands, "experiment": experiment} | ({"runs": runs, "ranks": ranks} if CASES.is_dir() else {})
+    own = {"commands": commands, "experiment": experiment}
+    if CASES.is_dir():
+        own |= {"runs": runs, "metal": metal, "ranks": ranks}
     for part in sys.argv[1:] or [*own, "identification", "simulation", "readers"]:
         if part in own:
             own[part]()

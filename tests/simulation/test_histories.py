@@ -42,6 +42,19 @@ def test_a_cube_agrees_with_the_stress_history(keys):
         )
 
 
+def test_a_cube_of_rolled_steel_flows_with_its_r_value_and_springs_back():
+    slider = {"modulus": 70_000, "yield_stress": 250, "r_values": (1.8, 1.3, 2.1)}
+    steel = ReferenceSettings(law="mooney-rivlin", parameters={"C10": 1e-3, "C01": 0, "K": 150_000}, sliders=[slider])
+    result = solve(steel.material(), **CELL, surfaces=stretched(0.2, 0.198), steps=2)
+    E = 9 * 150_000 * 70_000 / (3 * 150_000 + 70_000)
+    strains = np.log(np.einsum("sii->si", result.deformation[1:, 0]))
+    kirchhoff = result.reactions[3].force[1:, 0] / 4 * np.exp(strains[:, 0])
+    np.testing.assert_allclose(kirchhoff, [250, 250 - E * (strains[0, 0] - strains[1, 0])], atol=0.5)
+    poisson = E / (2 * 70_000) - 1
+    _, across, through = strains[0] + poisson * 250 / E
+    assert across / through == pytest.approx(1.8, rel=1e-3)
+
+
 def test_the_dissipated_energy_is_the_work_of_a_closed_cycle():
     surfaces = {"bottom": FIXED, "top": {"displacement": [[1, 0, 0], [0, 0, 0], [0, 0, 0]]}}
     result = solve(FILLED, **CUBE, surfaces=surfaces, duration=[1, 1, 20], steps=60)

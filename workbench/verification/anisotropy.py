@@ -13,7 +13,10 @@ import numpy as np
 
 from workbench.arrays import Floats
 from workbench.cautions import Caution, Kind
+from workbench.fem.loading import History
+from workbench.fem.timeline import Timeline
 from workbench.materials import invariants
+from workbench.materials.material import Material
 from workbench.measurement.contraction import contracts_too_little
 from workbench.parallel import Communicator, spread
 from workbench.refinement.comparison import Comparison
@@ -25,6 +28,7 @@ _LEAST_RATIO = 1.08
 
 _ANGLES = np.radians(np.arange(0, 180, 30))
 _FRAMES = 4  # spread over the upper three quarters of the strains
+_LEAST_ADVANCE = 0.1  # of the mean one: a frame that passes the largest strain by less belongs to a hold
 _EVERY = 20  # one point in so many is enough to rank the frames
 _RIDGE = 0.1  # a change of the whole stiffness costs this share of the squared misfit, which keeps idle ones at zero
 _SOFTEST = 0.05  # first order can make a modulus negative, which would make their ratio meaningless
@@ -44,9 +48,11 @@ def stiffness_of(comparisons: Sequence[Comparison]) -> float:
     return float(np.sqrt(stress / strain))
 
 
-def anisotropy_warnings(comparison: Comparison, stiffness: float, comm: Communicator) -> list[Caution]:
+def anisotropy_warnings(
+    comparison: Comparison, material: Material, stiffness: float, comm: Communicator
+) -> list[Caution]:
     """``stiffness`` is the material's secant modulus in MPa. Collective."""
-    found = anisotropy(comparison, stiffness, comm)
+    found = anisotropy(comparison, material, stiffness, comm)
     if found.left > _MOST_LEFT or found.ratio < _LEAST_RATIO:
         return []
     # A change of volume that was declared away narrows the sheet as fibres across it would.
@@ -55,16 +61,21 @@ def anisotropy_warnings(comparison: Comparison, stiffness: float, comm: Communic
         f"{subject} data contradicts isotropy: the material seems stiffer at about {found.angle:.0f} degrees from "
         "the x axis."
     )
+    if material.yields:
+        return [Caution(Kind.ANISOTROPY, cause, 'For a rolled sheet, set material.symmetry = "orthotropic".')]
     return [Caution(Kind.ANISOTROPY, cause, 'Set material.symmetry = "transverse" to learn a model with fibres.')]
 
 
-def anisotropy(comparison: Comparison, stiffness: float, comm: Communicator) -> Anisotropy:
+def anisotropy(comparison: Comparison, material: Material, stiffness: float, comm: Communicator) -> Anisotropy:
     """Collective."""
     strains = np.array([np.sqrt(np.square(state.F[::_EVERY] - np.eye(3)).mean()) for state in comparison.states])
-    chosen = np.argsort(strains)[np.linspace(len(strains) // 4, len(strains) - 1, _FRAMES).astype(int)]
+    # In a hold or on the way back, the tangent of a material with memory does not tell how the field came about.
+    advances = np.diff(np.maximum.accumulate(strains), prepend=0.0)
+    loading = np.flatnonzero(advances >= _LEAST_ADVANCE * advances.mean())
+    chosen = loading[np.linspace(len(loading) // 4, len(loading) - 1, _FRAMES).astype(int)]
 
     def rows(frame: int) -> list[Floats]:
-        return [_responses(comparison, frame, stiffness) / strains[frame]] if frame in chosen else []
+        return [_responses(comparison, material, frame, stiffness) / strains[frame]] if frame in chosen else []
 
     table = np.concatenate([block for own in spread(comm, rows, len(strains)) for block in own])
     springs, others, misfit = np.split(table, [len(_ANGLES), -1], axis=1)
@@ -85,7 +96,7 @@ def anisotropy(comparison: Comparison, stiffness: float, comm: Communicator) -> 
     )
 
 
-def _responses(comparison: Comparison, frame: int, stiffness: float) -> Floats:
+def _responses(comparison: Comparison, material: Material, frame: int, stiffness: float) -> Floats:
     """How the field answers each spring and each other change, and last its misfit, as columns.
 
     The rows are sums over patches of the specimen, which averages the noise out.
@@ -93,6 +104,9 @@ def _responses(comparison: Comparison, frame: int, stiffness: float) -> Floats:
     coupon = comparison.replica.coupon
     field = comparison.replica.fields[0]
     state = comparison.states[frame]
+    if material.memory.lasting:  # a spring would have acted all along, and a slider resists only a late change
+        one_step = Timeline.of(comparison.replica.timeline.times[frame, -1:], parts=1)
+        state = coupon.linearise(material, state.guess, History(coupon, material, one_step))
     changes = np.concatenate([_spring_stresses(state.F), _isotropic_stresses(state.F, coupon.incompressible)], axis=1)
     stress = stiffness * changes.reshape(len(changes), -1, 9)[..., coupon.components].mT
     du = coupon.respond(state, np.dstack([stress, coupon.discretisation_stress(state)])).displacements

@@ -185,7 +185,7 @@ def _field_warnings(
         stiffness = stiffness_of(comparisons)
         set_up = [causes.cause_warnings(comparison, comm) for comparison in comparisons]
         pairs = zip(set_up, comparisons, strict=True)
-        warnings = by_test(found or anisotropy_warnings(comparison, stiffness, comm) for found, comparison in pairs)
+        warnings = by_test(found or anisotropy_warnings(own, model, stiffness, comm) for found, own in pairs)
     if not warnings:
         warnings = by_test(fields.inclusion_warnings(comparison) for comparison in comparisons)
     if not has_curves:  # which would bring other kinds of loading
