@@ -17,17 +17,18 @@ spring across the sheet, e_zz = (1 + 4 mu / 3 K) T_zz / 2 mu. The fit finds K in
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import atanh, cos, exp, isfinite, log, radians, sin, tanh
-from typing import Literal, Self, get_args
+from math import cos, exp, isfinite, log, radians, sin
+from typing import Self, get_args
 
 import numpy as np
 
-from workbench.materials import deviators, endochronic
+from workbench.materials import deviators, endochronic, slider_prior
 from workbench.materials import symmetric as sym
 from workbench.materials.functions import NUMPY, Functions, Scalar
 from workbench.materials.logarithmic import Hencky
 from workbench.materials.mechanism import Mechanism, Scales, State, Strain, Unknown, Update, Variable
 from workbench.materials.return_mapping import Returned, closest_point, radial_return
+from workbench.materials.slider_prior import Kind
 from workbench.materials.symmetric import Symmetric
 from workbench.materials.yield_function import CONVEX, Orthotropy, YieldFunction
 
@@ -36,34 +37,9 @@ _TINY = 1e-9
 _STEPS_IN_A_YIELD = 8
 _SHORTEST_STEP = 1e-3  # of strain, that a path is cut into
 
-type Kind = Literal["ideal", "hardening", "shaped", "smooth"]
-
 _PLASTIC_STRAIN = Variable("Ep", "the plastic logarithmic strain of a slider", tensor=True)
 _ACCUMULATED = Variable("p", "its accumulated plastic strain")
 _LAST_STRAIN = Variable("E", "the logarithmic strain of the last increment", tensor=True, shared=True)
-
-# The fit. A metal has one slider that carries the load, and two for the Bauschinger effect, which yield at these
-# multiples of its strain. A rubber has loops at all sizes: its sliders yield at these shares of the test's strain.
-_OF_A_METAL = (1.0, 5.0, 25.0)
-_OF_A_RUBBER: tuple[tuple[Kind, float], ...] = (
-    ("ideal", 0.03),
-    ("ideal", 0.2),
-    ("smooth", 0.015),
-    ("smooth", 0.07),
-    ("smooth", 0.3),
-)
-_FLATTEST = 0.42  # the largest b that is fitted. It is near Hosford's exponent 8, as for aluminium.
-_ROUNDEST = -0.28  # and the least. Nearer to the limits of convexity, the return mapping is slow.
-
-_RISE_OF_A_METAL = Unknown(centre=0.1, deviation=0.25, start=0.1)
-_RISE_OF_A_POLYMER = Unknown(centre=0.0, deviation=0.7, start=0.0)  # its stress may peak and drop
-_HELD = 0.02  # the factor on a deviation that keeps an unknown at its centre
-_FLATNESS = Unknown(centre=0.0, deviation=1.0, start=0.0)
-_COMPRESSIBILITY = Unknown(centre=0.5, deviation=0.3, start=0.5, non_negative=True)  # Poisson's ratio 0.33
-_MEAN_MAP = [Unknown(centre=0.0, deviation=0.15, start=0.0)] * 4
-# Equal maps are a saddle of the cost, which a fit would never leave. So they are expected to differ as those of
-# Barlat's criteria do: one weighs the mean stress in the plane more, and the other the shear in any direction of it.
-_HALF_DIFFERENCE = [Unknown(centre=it, deviation=0.08, start=it) for it in (0.08, 0.0, 0.0, -0.08, -0.08)]
 
 
 @dataclass(frozen=True)
@@ -206,54 +182,28 @@ class Slider(Mechanism):
 
     @classmethod
     def element_count(cls, scales: Scales) -> int:
-        """A test whose load never turns cannot show a Bauschinger effect."""
-        if scales.yield_strain:
-            return len(_OF_A_METAL) if scales.unloads else 1
-        return len(_OF_A_RUBBER)
+        return len(slider_prior.kinds(scales))
 
     @classmethod
     def unknowns(cls, count: int, scales: Scales) -> list[Unknown]:
-        """For each slider sigma_0 over the test's stress, and ln y(0). Then the shape of the first, if it has one."""
-        if scales.yield_strain:
-            strains = [scales.yield_strain * multiple for multiple in _OF_A_METAL[:count]]
-            strengths = [(0.5, 1.0), *[(0.02, 0.1)] * (count - 1)]  # the start and the deviation of each
-        else:
-            strains = [scales.strain * share for _, share in _OF_A_RUBBER]
-            strengths = [(0.01, 0.1)] * count
-
-        def fine(unknown: Unknown) -> Unknown:
-            """Rough data tells the flow curve, and would only spoil the first guess of the rest."""
-            return unknown._replace(deviation=unknown.deviation * _HELD) if scales.rough else unknown
-
-        unknowns = []
-        for strain, (start, deviation) in zip(strains, strengths, strict=True):
-            unknowns.append(Unknown(centre=0.0, deviation=deviation, start=start, non_negative=True, linear=True))
-            unknowns.append(fine(Unknown(centre=log(strain), deviation=0.6, start=log(strain))))
-        if _is_shaped(scales):
-            unknowns += [_RISE_OF_A_POLYMER if scales.is_polymer else _RISE_OF_A_METAL] * len(HARDENING_STRAINS)
-            unknowns += map(fine, [_FLATNESS, _COMPRESSIBILITY])
-        if scales.orthotropic:
-            unknowns += map(fine, _MEAN_MAP + _HALF_DIFFERENCE)
-        return unknowns
+        return slider_prior.unknowns(count, len(HARDENING_STRAINS), scales)
 
     @classmethod
     def from_unknowns(cls, x: Sequence[float], scales: Scales) -> list[Self]:
-        count = cls.element_count(scales)
-        end = 2 * count
-        kinds: list[Kind] = ["ideal"] * count if scales.yield_strain else [kind for kind, _ in _OF_A_RUBBER]
-        sliders = [
-            cls(strength * scales.stress / (3 * exp(log_strain)), strength * scales.stress, kind)
-            for strength, log_strain, kind in zip(x[0:end:2], x[1:end:2], kinds, strict=True)
-        ]
-        if not _is_shaped(scales):
+        values = iter(x)
+        sliders = []
+        for kind in slider_prior.kinds(scales):
+            yield_stress = next(values) * scales.stress
+            yield_strain = exp(next(values))
+            sliders.append(cls(yield_stress / (3 * yield_strain), yield_stress, kind))
+        if not slider_prior.is_shaped(scales):
             return sliders
-        rises: dict[str, Scalar] = {f"rise_{k + 1}": x[end + k] for k in range(len(HARDENING_STRAINS))}
-        flatness, compressibility, *of_maps = x[end + len(rises) :]
-        first = replace(
-            sliders[0], reach=scales.strain, compressibility=compressibility * scales.shows_contraction, **rises
-        )
-        maps = _maps(of_maps) if scales.orthotropic else [Orthotropy()] * 2
-        return [first.with_criterion(YieldFunction(_within_range(flatness), maps)), *sliders[1:]]
+        rises: dict[str, Scalar] = {f"rise_{k + 1}": next(values) for k in range(len(HARDENING_STRAINS))}
+        flatness, compressibility, *of_maps = values
+        if not scales.shows_contraction:
+            compressibility = 0.0
+        first = replace(sliders[0], reach=scales.strain, compressibility=compressibility, **rises)
+        return [first.with_criterion(slider_prior.criterion_of(flatness, of_maps)), *sliders[1:]]
 
     @classmethod
     def to_unknowns(cls, elements: Sequence[Self], scales: Scales) -> list[float]:
@@ -263,11 +213,10 @@ class Slider(Mechanism):
             if slider.modulus > 0:
                 x[2 * k + 1] = log(slider.yield_stress / (3 * slider.modulus))
         first = elements[0]
-        if _is_shaped(scales):
-            x += [*first.rises, _unbounded(first.flatness), first.compressibility]
-        if scales.orthotropic:
-            x += _unknowns_of_maps(*first.criterion.maps)
-        return x
+        flatness, of_maps = slider_prior.unknowns_of(first.criterion)
+        if slider_prior.is_shaped(scales):
+            x += [*first.rises, flatness, first.compressibility]
+        return x + of_maps if scales.orthotropic else x
 
     @classmethod
     def admissible(cls, elements: Sequence[Self]) -> bool:
@@ -286,32 +235,3 @@ class Slider(Mechanism):
 def _between(start: Symmetric, end: Symmetric) -> list[Scalar]:
     """The deviator of end - start, as a vector."""
     return deviators.coordinates(sym.combination([1.0, -1.0], [end, start]))
-
-
-def _is_shaped(scales: Scales) -> bool:
-    """Whether the first slider carries the load, so that the data can tell its hardening and its yield function."""
-    return bool(scales.yield_strain) or scales.orthotropic
-
-
-def _within_range(unknown: float) -> float:
-    """b, which is 0 for an unknown of 0."""
-    bound = _FLATTEST if unknown > 0 else -_ROUNDEST
-    return bound * tanh(unknown * _FLATTEST / bound)
-
-
-def _unbounded(flatness: float) -> float:
-    """The inverse of that, also where round-off has reached a bound."""
-    bound = _FLATTEST if flatness > 0 else -_ROUNDEST
-    return atanh(float(np.clip(flatness / bound, _TINY - 1, 1 - _TINY))) * bound / _FLATTEST
-
-
-def _maps(x: Sequence[float]) -> list[Orthotropy]:
-    """From their mean and half their difference, with logarithms on the diagonal. The mean uu vv is 1."""
-    mean = np.r_[-x[2], x[:4]]
-    rows = mean + x[4:], mean - x[4:]
-    return [Orthotropy(exp(uu), uv, vu, exp(vv), exp(shear)) for uu, uv, vu, vv, shear in rows]
-
-
-def _unknowns_of_maps(*maps: Orthotropy) -> list[float]:
-    first, second = (np.array([log(L.uu), L.uv, L.vu, log(L.vv), log(L.shear)]) for L in maps)
-    return [*((first + second) / 2)[1:].tolist(), *((first - second) / 2).tolist()]
