@@ -26,7 +26,9 @@ _WORST_POINT = 10  # one point's step may be this many times the RMS
 _LONGEST_STEP = 0.5  # no step changes a length by more than this share, which keeps every cell the right way out
 _MOST_ITERATIONS = 20
 _PATIENCE_WITH_FLOW = 3  # points begin and cease to flow over many iterations
-_LEAST_SHIFT, _MOST_SHIFT = 1e-4, 100.0  # shares of the elastic stiffness
+# The multiple of the elastic stiffness that is added to an indefinite tangent: its range, and its factor between tries.
+_LEAST_SHIFT = 1e-4
+_MOST_SHIFT = 100.0
 _SHIFT_GROWTH = 3.0
 _SMALLEST_LOAD_STEP = 4e-3  # as a share of the way from one frame to the next
 _LINEAR_TOLERANCE = 1e-3

@@ -57,15 +57,17 @@ def perturbed(
         # Whatever imbalance the simulation has left is the same for all, and drops out.
         state = coupon.linearise(material, deformation, simulated)
         assert state.K is not None
-        own = coupon.imbalance(material, deformation, simulated)
-        changed = zip(*(coupon.imbalance(it.material, deformation, it) for it in histories), strict=True)
-        forces, normal_stress = ((np.array(new) - old).T for new, old in zip(changed, own, strict=True))
-        forces += np.outer(coupon.nodal_forces(flaw_stress(state)[:, : d * d]), factors)
+        old_forces, old_normal_stress = coupon.imbalance(material, deformation, simulated)
+        imbalances = [coupon.imbalance(history.material, deformation, history) for history in histories]
+        dR = np.array([forces - old_forces for forces, _ in imbalances]).T
+        dP33 = np.array([normal_stress - old_normal_stress for _, normal_stress in imbalances]).T
+        dR += np.outer(coupon.nodal_forces(flaw_stress(state)[:, : d * d]), factors)
 
-        du = -coupon.system.solve(state.K, forces, _LINEAR_TOLERANCE)
+        du = -coupon.system.solve(state.K, dR, _LINEAR_TOLERANCE)
         df = (coupon.gradient @ du).reshape(len(state.F), d * d, -1)
-        dF33 = (state.thinning[:, None] @ df)[:, 0] - state.compliance[:, None] * normal_stress
-        found.append((du, dF33, coupon.members @ (forces + state.K @ du)))
+        dF33 = (state.thinning[:, None] @ df)[:, 0] - state.compliance[:, None] * dP33
+        measured_forces = coupon.members @ (dR + state.K @ du)
+        found.append((du, dF33, measured_forces))
 
         simulated.accept(deformation)
         for k, history in enumerate(histories):

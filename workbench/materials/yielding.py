@@ -101,8 +101,8 @@ def locus(slider: Slider, angles: Floats) -> Floats:
 
 
 def _as_vector(stress: Symmetric) -> list[Scalar]:
-    """In the scale in which its length is von Mises's stress."""
-    return [1.5 * entry for entry in deviators.coordinates(stress)]
+    """Its length is von Mises's stress sqrt(3/2 s : s), where that of ``coordinates`` is sqrt(2/3 s : s)."""
+    return [3 / 2 * entry for entry in deviators.coordinates(stress)]
 
 
 def hill_coefficients(r0: float, r45: float, r90: float) -> tuple[float, float, float, float]:

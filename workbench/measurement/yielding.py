@@ -74,7 +74,7 @@ def with_thickness_of_flow(tests: Sequence[Measurement], material: MaterialSetti
 
 
 def _dilatation_warnings(test: Measurement) -> list[Caution]:
-    """Where a measured thickness contradicts that."""
+    """Where a measured thickness shows that the specimen does not keep its volume."""
     if not test.out_of_plane.thickness_is_measured:
         return []
     frame = int(_mean_strains(test).argmax())

@@ -147,7 +147,7 @@ class Updating:
         """
         region = TrustRegion()
         while region.radius > tolerance and self._steps < _MOST_STEPS:
-            if proposal.within(tolerance * (self._trust_in_length() if final else 1.0)):
+            if proposal.within(tolerance * (self._tightening() if final else 1.0)):
                 break
             self._steps += 1
             share = region.share(proposal.length)
@@ -160,13 +160,13 @@ class Updating:
                 proposal = self.round(trial)
         return proposal
 
-    def _trust_in_length(self) -> float:
+    def _tightening(self) -> float:
         """A factor on the tolerance, which is below 1 if the rounds converge slowly.
 
         They do while the noise still holds some of the model's own misfit, since the prior then holds each step
         back. If the steps shrink by the ratio q, the way that is left after one is q / (1 - q) times its length.
         """
-        if len(self.changes) < 2 or not self.changes[-2] * self.changes[-1]:
+        if len(self.changes) < 2 or 0 in self.changes[-2:]:
             return 1.0
         q = min(self.changes[-1] / self.changes[-2], _SLOWEST)
         return min(_LEFT_AFTER_LAST * (1 - q) / q, 1.0)
